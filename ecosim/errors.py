@@ -1,0 +1,21 @@
+"""Errors that the command line shows as a message, with no traceback."""
+
+
+class EcosimError(Exception):
+    """Base of every error that ecosim raises on purpose."""
+
+
+class InputError(EcosimError, ValueError):
+    """A campaign, parameter or option is not allowed."""
+
+
+class RunFailedError(EcosimError, ArithmeticError):
+    """A run cannot give a trustworthy result."""
+
+
+class StoreError(EcosimError, OSError):
+    """A result or checkpoint cannot be read or written."""
+
+
+class LaunchError(EcosimError, RuntimeError):
+    """A campaign or job cannot start."""

@@ -1,0 +1,1 @@
+"""The models. Each folder holds one family: parameters, state and kernel."""

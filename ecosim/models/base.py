@@ -1,0 +1,92 @@
+"""What a model must provide to get grids, MPI, checkpoints and staleness."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from pydantic import BaseModel, ConfigDict
+
+Array = NDArray[Any]
+State = dict[str, Array]
+Records = dict[str, dict[str, Array]]
+
+
+class Parameters(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, validate_default=True, use_attribute_docstrings=True, allow_inf_nan=False
+    )
+    # These govern only length, recording or the integrator, so they leave the random stream alone.
+    stream_neutral: ClassVar[tuple[str, ...]] = ("warmup", "duration", "sample_every")
+
+
+class ParameterError(ValueError):
+    """Raised by a check across parameters, to say which of them to blame."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Column(NamedTuple):
+    dtype: DTypeLike
+    description: str
+
+
+class Cost(NamedTuple):
+    """A rough estimate for one run on one core."""
+
+    seconds: float
+    disk_mb: float = 0.1
+    memory_mb: float = 0.0  # beyond what every rank needs
+
+
+class Chunk(NamedTuple):
+    records: Records
+    progress: float  # from 0 to 1; the run goes on while it is below 1
+
+
+class Outcome(NamedTuple):
+    records: Records
+    summary: dict[str, float]
+    extinct: bool = False
+
+
+P = TypeVar("P", bound=Parameters)
+
+
+class Model(ABC, Generic[P]):
+    """A run is `start`, then `advance` until its progress reaches 1, then `finish`.
+
+    The state must hold everything that changes, the random generator included. Neither `start` nor
+    the path of the state may depend on `duration`, since a longer run goes on from a shorter one's state.
+    """
+
+    name: ClassVar[str]
+    parameters: type[P]
+    records: ClassVar[dict[str, dict[str, Column]]]  # group -> column
+    summary: ClassVar[dict[str, str]]  # name -> description
+    time_unit: ClassVar[str] = "time units"
+
+    @abstractmethod
+    def start(self, p: P, seed: np.random.SeedSequence) -> State: ...
+
+    @abstractmethod
+    def advance(self, p: P, state: State) -> Chunk:
+        """Work for about a tenth of a second, changing `state` in place."""
+
+    @abstractmethod
+    def finish(self, p: P, state: State) -> Outcome:
+        """Give the last records and the summary. `state` is a copy, free to change."""
+
+    def cost(self, p: P) -> Cost:
+        return Cost(seconds=1.0)
+
+
+def rows(buffer: Array, count: int) -> dict[str, Array]:
+    """The filled part of a structured buffer, as columns."""
+    return {name: buffer[name][:count].copy() for name in buffer.dtype.names or ()}
+
+
+def row_dtype(columns: dict[str, Column]) -> np.dtype[Any]:
+    return np.dtype([(name, column.dtype) for name, column in columns.items()], align=True)

@@ -1,0 +1,108 @@
+"""The model of Coppex, Droz and Lipowski: one prey, and predators that compete on an evolving network."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from ecosim.models import costs
+from ecosim.models.base import Chunk, Column, Cost, Model, Outcome, State
+from ecosim.models.network.parameters import NetworkParameters
+
+_MEANS = {
+    "mean_prey": "prey",
+    "mean_predator": "predator",
+    "mean_degree": "degree",
+    "largest_cluster": "largest_cluster",
+    "mean_trait": "trait",
+}
+
+
+class Network(Model[NetworkParameters]):
+    """One prey and N predators that compete on an evolving network (Coppex, Droz and Lipowski)."""
+
+    name = "network"
+    parameters = NetworkParameters
+    records: ClassVar = {
+        "events": {
+            "time": Column("f8", "time at which the density crossed the threshold"),
+            "species": Column("i4", "niche of the species, from 0"),
+            "lifetime": Column("f8", "time since the species took the niche"),
+            "trait": Column("f8", "trait k of the species"),
+            "degree": Column("i4", "links of the species at its extinction"),
+        },
+        "series": {
+            "time": Column("f8", "time since the start of the warm-up"),
+            "prey": Column("f8", "prey density"),
+            "predator": Column("f8", "mean predator density"),
+            "extinctions": Column("i8", "extinctions per sample"),
+            "degree": Column("f8", "mean degree"),
+            "largest_cluster": Column("f8", "largest cluster R, as a share of N"),
+            "growth_rate": Column("f8", "prey growth rate g(t)"),
+        },
+        "final": {
+            "prey": Column("f8", "prey density"),
+            "density": Column("f8", "density of each predator"),
+            "trait": Column("f8", "trait k of each predator"),
+            "links": Column("i4", "pairs of linked niches"),
+        },
+        "traits": {
+            "lower": Column("f8", "lower edge of the bin of k"),
+            "upper": Column("f8", "upper edge of the bin of k"),
+            "density": Column("f8", "probability density of k, averaged over the samples"),
+        },
+        "degrees": {
+            "degree": Column("i4", "number of links"),
+            "share": Column("f8", "share of species with that degree, averaged over the samples"),
+        },
+    }
+    summary: ClassVar = {
+        "extinction_rate": "extinctions per unit time",
+        "mean_prey": "prey density, averaged over the samples",
+        "mean_predator": "mean predator density, averaged over the samples",
+        "mean_degree": "mean degree, averaged over the samples",
+        "largest_cluster": "R, averaged over the samples",
+        "mean_trait": "mean k, averaged over the samples",
+        "frozen": "1 if nothing died in the last quarter of the recorded time",
+        "mean_wait": "mean time from an extinction to its replacement",
+        "longest_wait": "longest time from an extinction to its replacement",
+    }
+
+    def start(self, p: NetworkParameters, seed: np.random.SeedSequence) -> State:
+        from ecosim.models.network import driver
+
+        return driver.start(p, seed)
+
+    def advance(self, p: NetworkParameters, state: State) -> Chunk:
+        from ecosim.models.network import driver
+
+        return driver.advance(p, state, self.records)
+
+    def finish(self, p: NetworkParameters, state: State) -> Outcome:
+        from ecosim.models.network import driver
+
+        records = driver.advance(p, state, self.records, finishing=True).records
+        clock = state["clock"][0]
+        samples = int(clock["samples"]) or math.nan
+        records["final"] = {
+            "prey": state["density"][len(state["trait"])],
+            "density": state["density"][: p.N],
+            "trait": state["trait"][: p.N],
+            "links": np.sort(state["ends"][: 2 * state["links"][0]].reshape(-1, 2), axis=1),
+        }
+        traits, degrees = state["trait_counts"], np.trim_zeros(state["degree_counts"], "b")
+        edges = np.arange(len(traits) + 1) / len(traits)
+        density = traits * len(traits) / (samples * p.N)
+        records["traits"] = {"lower": edges[:-1], "upper": edges[1:], "density": density}
+        records["degrees"] = {"degree": np.arange(len(degrees)), "share": degrees / (samples * p.N)}
+        summary = {
+            "extinction_rate": clock["events"] / p.duration,
+            **{name: clock[field] / samples for name, field in _MEANS.items()},
+            "frozen": clock["last_extinction"] < p.warmup + 0.75 * p.duration,
+            "mean_wait": clock["waited"] / max(clock["events"], 1),
+            "longest_wait": clock["longest_wait"],
+        }
+        return Outcome(records, summary)
+
+    def cost(self, p: NetworkParameters) -> Cost:
+        return costs.network(p)

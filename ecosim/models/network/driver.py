@@ -1,0 +1,89 @@
+"""Lays out the network model's state, and hands it to the kernel."""
+
+import math
+
+import numpy as np
+
+from ecosim import arithmetic
+from ecosim.errors import RunFailedError
+from ecosim.kernels.random import new_generator
+from ecosim.kernels.simd import LANES, aligned, aligned_zeros
+from ecosim.models.base import Chunk, Column, State, row_dtype, rows
+from ecosim.models.network import kernel
+from ecosim.models.network.graph import NONE, Graph
+from ecosim.models.network.integrator import STAGES, System
+from ecosim.models.network.parameters import TRAIT_EXPONENTS, NetworkParameters
+from ecosim.models.network.species import Nursery, Species, populate
+
+_TRAIT_BINS = 50
+_CHUNK_WORK = 5e6  # species and links, times steps
+_TIMES = ["time", "step", "last_extinction", "waited", "longest_wait"]
+_SUMS = ["prey", "predator", "degree", "largest_cluster", "trait"]
+_COUNTS = ["events", "events_sampled", "samples", "event_rows", "series_rows", "attempts", "rejections"]
+_CLOCK = np.dtype([(name, "f8") for name in _TIMES + _SUMS] + [(name, "i8") for name in _COUNTS])
+
+
+def _nursery(p: NetworkParameters) -> Nursery:
+    exponent, scale = (TRAIT_EXPONENTS[p.traits], 1.0) if isinstance(p.traits, str) else (0.0, p.traits)
+    growth, death = (np.array(arithmetic.parse(text, "k").steps) for text in (p.growth, p.death))
+    return Nursery(p.z, exponent, scale, growth, death, np.zeros(arithmetic.MAX_LENGTH))
+
+
+def _views(state: State) -> tuple[Species, Graph]:
+    state.update({name: aligned(state[name]) for name in Species._fields})
+    return Species(*(state[name] for name in Species._fields)), Graph(*(state[name] for name in Graph._fields))
+
+
+def start(p: NetworkParameters, seed: np.random.SeedSequence) -> State:
+    padded, halves = -(-p.N // LANES) * LANES, 2 * p.N * math.ceil(p.z)
+    state: State = {name: np.zeros(padded) for name in Species._fields}
+    state |= {
+        "density": np.ones(padded + LANES),
+        "links": np.zeros(1, np.int64),
+        "ends": np.zeros(halves, np.uint32),
+        "following": np.zeros(halves, np.int32),
+        "preceding": np.zeros(halves, np.int32),
+        "first": np.full(p.N, NONE, np.int32),
+        "degree": np.zeros(p.N, np.int32),
+        "scratch": np.zeros(p.N, np.int32),
+        "trait_counts": np.zeros(_TRAIT_BINS, np.int64),
+        "degree_counts": np.zeros(p.N, np.int64),
+        "rng": new_generator(seed),
+        "clock": np.zeros(1, _CLOCK),
+    }
+    state["clock"]["step"] = 0.1 if p.integrator == "adaptive" else p.step
+    populate(*_views(state), _nursery(p), state["rng"])
+    return state
+
+
+def advance(
+    p: NetworkParameters, state: State, columns: dict[str, dict[str, Column]], finishing: bool = False
+) -> Chunk:
+    species, graph = _views(state)
+    width, end, adaptive = len(species.density), p.warmup + p.duration, p.integrator == "adaptive"
+    buffers = (aligned_zeros(STAGES, width), aligned_zeros(width), aligned_zeros(width))
+    system = System(p.N, p.amplitude, 2 * math.pi / p.period, adaptive, *buffers)
+    samples = math.floor(p.duration / p.sample_every * (1 + 1e-14))
+    rules = kernel.Rules(p.threshold, p.tolerance, p.max_wait, p.warmup, end, p.sample_every, samples)
+    work = kernel.Work(
+        aligned_zeros(width), aligned_zeros(width), aligned_zeros(width), np.zeros(p.N, np.int64), np.zeros(p.N)
+    )
+    work.proposed[:] = work.side[:] = 1
+    # The kernel pauses once a buffer is half full, so the other half must hold a whole step.
+    samples_per_step = math.ceil((kernel.MAX_STEP if adaptive else p.step) / p.sample_every) + 1
+    out = kernel.Output(
+        np.empty(2 * max(p.N, 16384), row_dtype(columns["events"])),
+        np.empty(2 * max(samples_per_step, min(4096, 1_000_000 // p.N)), row_dtype(columns["series"])),
+        state["trait_counts"],
+        state["degree_counts"],
+    )
+    steps = math.ceil(_CHUNK_WORK / (p.N * (1 + p.z / 2) + 20))
+    status = kernel.advance(
+        system, species, graph, _nursery(p), state["rng"], rules, work, out, state["clock"], steps, finishing
+    )
+    clock = state["clock"][0]
+    if status == kernel.NOT_FINITE:
+        advice = "check growth and death" if adaptive else "use a smaller step, or the adaptive integrator"
+        raise RunFailedError(f"a density became non-finite or negative at t = {clock['time']:.6g}; {advice}")
+    records = {"events": rows(out.events, clock["event_rows"]), "series": rows(out.series, clock["series_rows"])}
+    return Chunk(records, 1.0 if status == kernel.AT_END else min(clock["time"] / end, 1 - 1e-9))

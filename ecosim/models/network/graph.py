@@ -1,0 +1,117 @@
+"""The competition network: a packed edge list, with each species' links chained through it.
+
+Link e has the halves 2e and 2e + 1, and `ends[half]` is the species at that end.
+The integrator streams over `ends`; the chains make an edit cost O(degree).
+"""
+
+from typing import NamedTuple
+
+from ecosim.kernels.jit import inline, routine
+from ecosim.kernels.random import below, uniform
+from ecosim.models.base import Array
+
+NONE = -1
+
+
+class Graph(NamedTuple):
+    links: Array  # one entry: how many links there are
+    ends: Array
+    following: Array  # by half: the next half of the same species
+    preceding: Array
+    first: Array  # by species
+    degree: Array
+    scratch: Array  # by species; all zero between calls
+
+
+@inline
+def _attach(graph: Graph, half: int, species: int) -> None:
+    head = graph.first[species]
+    graph.ends[half], graph.following[half], graph.preceding[half] = species, head, NONE
+    if head != NONE:
+        graph.preceding[head] = half
+    graph.first[species] = half
+    graph.degree[species] += 1
+
+
+@inline
+def _detach(graph: Graph, half: int) -> None:
+    species, before, after = graph.ends[half], graph.preceding[half], graph.following[half]
+    if before == NONE:
+        graph.first[species] = after
+    else:
+        graph.following[before] = after
+    if after != NONE:
+        graph.preceding[after] = before
+    graph.degree[species] -= 1
+
+
+@routine
+def cut_first_link(graph: Graph, species: int) -> int:
+    """Remove one link of `species`, and return the neighbour that it led to."""
+    half = graph.first[species]
+    neighbour = int(graph.ends[half ^ 1])
+    graph.links[0] -= 1
+    hole, last = half & ~1, 2 * graph.links[0]
+    for side in range(2):
+        _detach(graph, hole + side)
+    if hole != last:
+        for side in range(2):
+            _detach(graph, last + side)
+            _attach(graph, hole + side, int(graph.ends[last + side]))
+    return neighbour
+
+
+@inline
+def _mark_neighbours(graph: Graph, species: int, mark: int) -> None:
+    graph.scratch[species] = mark
+    half = graph.first[species]
+    while half != NONE:
+        graph.scratch[graph.ends[half ^ 1]] = mark
+        half = graph.following[half]
+
+
+@routine
+def add_links(graph: Graph, rng: Array, species: int, mean: float) -> None:
+    """Link to ⌊mean⌋ new neighbours, and to one more with probability mean - ⌊mean⌋."""
+    size = len(graph.first)
+    wanted = min(int(mean) + (uniform(rng) < mean - int(mean)), size - 1 - graph.degree[species])
+    _mark_neighbours(graph, species, 1)
+    while wanted > 0:
+        other = below(rng, size)
+        if not graph.scratch[other]:
+            graph.scratch[other] = 1
+            _attach(graph, 2 * graph.links[0], species)
+            _attach(graph, 2 * graph.links[0] + 1, other)
+            graph.links[0] += 1
+            wanted -= 1
+    _mark_neighbours(graph, species, 0)
+
+
+@inline
+def _root(parent: Array, node: int) -> int:
+    while parent[node] >= 0:
+        above = parent[node]
+        if parent[above] >= 0:
+            parent[node] = parent[above]
+        node = above
+    return node
+
+
+@routine
+def largest_cluster(graph: Graph) -> int:
+    """Union-find, in which a root holds minus the size of its cluster."""
+    parent = graph.scratch
+    for node in range(len(parent)):
+        parent[node] = -1
+    best = 1
+    for link in range(graph.links[0]):
+        a, b = _root(parent, int(graph.ends[2 * link])), _root(parent, int(graph.ends[2 * link + 1]))
+        if a != b:
+            if parent[a] > parent[b]:
+                a, b = b, a
+            parent[a] += parent[b]
+            parent[b] = a
+            best = max(best, -parent[a])
+    for node in range(len(parent)):
+        parent[node] = 0
+    return best

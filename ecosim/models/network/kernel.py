@@ -1,0 +1,234 @@
+"""The time loop of the network model: steps, extinctions and samples.
+
+Samples come from side steps, so `warmup`, `duration` and `sample_every` never bend the trajectory.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from ecosim.kernels.jit import inline, kernel, routine
+from ecosim.kernels.simd import LANES, any_below, fma, larger, load, splat, store
+from ecosim.models.base import Array
+from ecosim.models.network.graph import Graph, largest_cluster
+from ecosim.models.network.integrator import LAST, System, fastest_rate, first_slope, prey_growth, take_step
+from ecosim.models.network.species import Nursery, Species, replace
+
+PAUSED, AT_END, NOT_FINITE = range(3)
+MAX_STEP = 10.0
+
+
+class Rules(NamedTuple):
+    threshold: float
+    tolerance: float
+    max_wait: float
+    warmup: float
+    end: float
+    sample_every: float
+    samples: int
+
+
+class Work(NamedTuple):
+    proposed: Array  # densities at the step's end
+    side: Array  # densities at a sample's time
+    last_slope: Array
+    dying: Array  # species that cross the threshold in this step, in order of time
+    crossing: Array  # and how far into the step they do
+
+
+class Output(NamedTuple):
+    events: Array
+    series: Array
+    trait_counts: Array
+    degree_counts: Array
+
+
+@inline
+def _copy(source: Array, offset: int, target: Array, size: int) -> None:
+    for i in range(0, size, LANES):
+        store(target, i, load(source, offset + i))
+
+
+@inline
+def _aim(system: System, species: Species, rules: Rules, work: Work, step: float) -> float:
+    """Shorten the step to end just after the extinctions that the present rates foretell."""
+    found, first = 0, math.inf
+    for block in range(0, len(species.trait), LANES):
+        y = load(species.density, block)
+        # y e^(r step) is below the threshold only if its tangent, y + y' step, is too.
+        tangent = fma(load(system.slopes, block), splat(step), y)
+        if not any_below(larger(tangent, y * splat(0.2)), splat(rules.threshold)):
+            continue
+        for i in range(block, min(block + LANES, system.size)):
+            density, slope = species.density[i], system.slopes[0, i]
+            if density < 5 * rules.threshold and density + slope * step < rules.threshold:
+                delay = math.log(rules.threshold / density) * density / slope if density > rules.threshold else 0.0
+                if delay < step:
+                    work.crossing[found], first = delay, min(first, delay)
+                    found += 1
+    latest, margin = first, 0.1 * rules.max_wait
+    for n in range(found):
+        if latest < work.crossing[n] <= first + 0.8 * rules.max_wait:
+            latest = work.crossing[n]
+    return min(step, latest + margin)
+
+
+@inline
+def _crossing_time(before: float, after: float, rate_before: float, rate_after: float) -> float:
+    """The zero in [0, 1] of the cubic with these end values and slopes, by guarded Newton steps."""
+    if before <= 0:
+        return 0.0
+    square = 3 * (after - before) - 2 * rate_before - rate_after
+    cube = 2 * (before - after) + rate_before + rate_after
+    low, high, s = 0.0, 1.0, before / (before - after)
+    for _ in range(40):
+        value = before + s * (rate_before + s * (square + s * cube))
+        if abs(value) < 1e-12:
+            break
+        low, high = (s, high) if value > 0 else (low, s)
+        s -= value / (rate_before + s * (2 * square + 3 * s * cube))
+        if not low < s < high:
+            s = (low + high) / 2
+    return s
+
+
+@inline
+def _find_extinctions(system: System, species: Species, rules: Rules, work: Work, step: float) -> int:
+    found = 0
+    for block in range(0, len(species.trait), LANES):
+        if not any_below(load(work.proposed, block), splat(rules.threshold)):
+            continue
+        for i in range(block, block + LANES):
+            before, after = species.density[i], work.proposed[i]
+            if after >= rules.threshold:
+                continue
+            delay = step * _crossing_time(
+                math.log(before / rules.threshold),
+                math.log(after / rules.threshold),
+                step * system.slopes[0, i] / before,
+                step * system.slopes[LAST, i] / after,
+            )
+            place = found
+            while place > 0 and work.crossing[place - 1] > delay:
+                work.crossing[place], work.dying[place] = work.crossing[place - 1], work.dying[place - 1]
+                place -= 1
+            work.crossing[place], work.dying[place] = delay, i
+            found += 1
+    return found
+
+
+@routine
+def _sample(system: System, species: Species, graph: Graph, y: Array, time: float, clock: Any, out: Output) -> None:
+    predators = traits = 0.0
+    bins = len(out.trait_counts)
+    for i in range(system.size):
+        predators += y[i]
+        traits += species.trait[i]
+        out.trait_counts[min(int(species.trait[i] * bins), bins - 1)] += 1
+        out.degree_counts[graph.degree[i]] += 1
+    row = out.series[clock.series_rows]
+    row.time, row.prey, row.predator = time, y[len(species.trait)], predators / system.size
+    row.extinctions, row.growth_rate = clock.events - clock.events_sampled, prey_growth(system, time)
+    row.degree, row.largest_cluster = 2 * graph.links[0] / system.size, largest_cluster(graph) / system.size
+    clock.series_rows += 1
+    clock.samples += 1
+    clock.events_sampled = clock.events
+    clock.prey += row.prey
+    clock.predator += row.predator
+    clock.degree += row.degree
+    clock.largest_cluster += row.largest_cluster
+    clock.trait += traits / system.size
+
+
+@inline
+def _record_event(species: Species, graph: Graph, i: int, time: float, clock: Any, out: Output) -> None:
+    row = out.events[clock.event_rows]
+    row.time, row.species, row.lifetime = time, i, time - species.born[i]
+    row.trait, row.degree = species.trait[i], graph.degree[i]
+    clock.event_rows += 1
+    clock.events += 1
+    clock.last_extinction = time
+
+
+@inline
+def _next_sample(rules: Rules, clock: Any) -> float:
+    if clock.samples == rules.samples:
+        return math.inf
+    return min(rules.warmup + (clock.samples + 1) * rules.sample_every, rules.end)
+
+
+@kernel
+def advance(
+    system: System,
+    species: Species,
+    graph: Graph,
+    nursery: Nursery,
+    rng: Array,
+    rules: Rules,
+    work: Work,
+    out: Output,
+    clocks: Array,
+    steps: int,
+    finishing: bool,
+) -> int:
+    """Take up to `steps` steps. The one that would pass `rules.end` is left for a `finishing` call."""
+    clock, width = clocks[0], len(species.density)
+    clock.event_rows = clock.series_rows = 0
+    first_slope(system, species, graph, clock.time, work.side)
+    for _ in range(steps):
+        now = clock.time
+        step = _aim(system, species, rules, work, clock.step) if system.adaptive else clock.step
+        error = take_step(system, species, graph, now, step, work.proposed) / rules.tolerance
+        clock.attempts += 1
+        if error > 1:
+            clock.step = step * max(0.2, 0.8 * error**-0.2)
+            if not system.adaptive or clock.step < 1e-14 * (1 + now):
+                return NOT_FINITE
+            clock.rejections += 1
+            continue
+        deaths = _find_extinctions(system, species, rules, work, step)
+        if system.adaptive and deaths and step - work.crossing[0] > rules.max_wait:
+            clock.step = work.crossing[0] + rules.max_wait / 2
+            clock.rejections += 1
+            continue
+        if now + step > rules.end and not finishing:
+            return AT_END
+
+        stop = min(now + step, rules.end)
+        _copy(system.slopes, LAST * system.slopes.shape[1], work.last_slope, width)
+        done = 0
+        while True:
+            sample = _next_sample(rules, clock)
+            if done < deaths and now + work.crossing[done] <= min(sample, stop):
+                time = now + work.crossing[done]
+                if time > rules.warmup:
+                    _record_event(species, graph, work.dying[done], time, clock, out)
+                    clock.waited += stop - time
+                    clock.longest_wait = max(clock.longest_wait, stop - time)
+                done += 1
+            elif sample <= stop:
+                if math.isinf(take_step(system, species, graph, now, sample - now, work.side)):
+                    return NOT_FINITE
+                _sample(system, species, graph, work.side, sample, clock, out)
+            else:
+                break
+        ended = now + step > rules.end
+        if ended and math.isinf(take_step(system, species, graph, now, stop - now, work.proposed)):
+            return NOT_FINITE
+
+        clock.time = stop
+        _copy(work.proposed, 0, species.density, width)
+        for n in range(done):
+            replace(species, graph, nursery, rng, work.dying[n], stop)
+        if ended:
+            return AT_END
+        if done:
+            first_slope(system, species, graph, stop, work.side)
+        else:
+            _copy(work.last_slope, 0, system.slopes, width)
+        if system.adaptive:
+            clock.step = min(step * 0.85 * (error + 1e-10) ** -0.2, 3 * clock.step, MAX_STEP)
+            if done:  # the last step's error knows nothing of the newcomers
+                clock.step = min(clock.step, 1.4, 0.8 / fastest_rate(system, species))
+        if 2 * clock.event_rows > len(out.events) or 2 * clock.series_rows > len(out.series):
+            break
+    return PAUSED

@@ -1,0 +1,122 @@
+"""The predators' traits, and the birth of a newcomer."""
+
+import math
+from typing import NamedTuple
+
+from ecosim import arithmetic as op
+from ecosim.kernels.jit import inline, kernel, routine
+from ecosim.kernels.random import uniform
+from ecosim.models.base import Array
+from ecosim.models.network.graph import NONE, Graph, add_links, cut_first_link
+
+
+class Species(NamedTuple):
+    """Arrays are padded to whole vectors with inert species, and the prey follows them in `density`."""
+
+    density: Array
+    trait: Array
+    growth: Array  # f(k)
+    death: Array  # d(k)
+    crowding: Array  # f(k) / (k + Σ' k)
+    born: Array
+
+
+class Nursery(NamedTuple):
+    z: float
+    trait_exponent: float  # 0 for identical species
+    trait_scale: float
+    growth: Array  # rows of (code, number)
+    death: Array
+    stack: Array
+
+
+@routine
+def evaluate(steps: Array, k: float, stack: Array) -> float:
+    top = -1
+    for step in range(len(steps)):
+        code = steps[step, 0]
+        if code <= op.VARIABLE:
+            top += 1
+            stack[top] = steps[step, 1] if code == op.NUMBER else k
+        elif code <= op.POWER:
+            top -= 1
+            stack[top] = _binary(code, stack[top], stack[top + 1])
+        else:
+            stack[top] = _unary(code, stack[top])
+    return stack[0]
+
+
+@inline
+def _binary(code: float, a: float, b: float) -> float:
+    if code == op.ADD:
+        return a + b
+    if code == op.SUBTRACT:
+        return a - b
+    if code == op.MULTIPLY:
+        return a * b
+    return a / b if code == op.DIVIDE else a**b
+
+
+@inline
+def _unary(code: float, x: float) -> float:
+    if code == op.NEGATE:
+        return -x
+    if code == op.SQRT:
+        return math.sqrt(x)
+    if code == op.EXP:
+        return math.exp(x)
+    if code == op.LOG:
+        return math.log(x)
+    if code == op.SIN:
+        return math.sin(x)
+    if code == op.COS:
+        return math.cos(x)
+    return math.tanh(x) if code == op.TANH else abs(x)
+
+
+@routine
+def _draw(species: Species, nursery: Nursery, rng: Array, i: int) -> None:
+    k = uniform(rng)
+    if nursery.trait_exponent != 1:
+        k = nursery.trait_scale * k**nursery.trait_exponent
+    species.trait[i] = k
+    species.growth[i] = evaluate(nursery.growth, k, nursery.stack)
+    species.death[i] = evaluate(nursery.death, k, nursery.stack)
+    species.density[i] = uniform(rng)
+
+
+@inline
+def _reweigh(species: Species, graph: Graph, i: int) -> None:
+    # Summed afresh: subtracting a large trait would leave a tiny one with few correct digits.
+    traits = species.trait[i]
+    half = graph.first[i]
+    while half != NONE:
+        traits += species.trait[graph.ends[half ^ 1]]
+        half = graph.following[half]
+    species.crowding[i] = species.growth[i] / traits
+
+
+@routine
+def replace(species: Species, graph: Graph, nursery: Nursery, rng: Array, i: int, time: float) -> None:
+    while graph.first[i] != NONE:
+        _reweigh(species, graph, cut_first_link(graph, i))
+    _draw(species, nursery, rng, i)
+    species.born[i] = time
+    add_links(graph, rng, i, nursery.z)
+    _reweigh(species, graph, i)
+    half = graph.first[i]
+    while half != NONE:
+        _reweigh(species, graph, int(graph.ends[half ^ 1]))
+        half = graph.following[half]
+
+
+@kernel
+def populate(species: Species, graph: Graph, nursery: Nursery, rng: Array) -> None:
+    size = len(graph.first)
+    for i in range(size):
+        _draw(species, nursery, rng, i)
+    for i in range(size):
+        add_links(graph, rng, i, nursery.z / 2)
+    for i in range(size):
+        _reweigh(species, graph, i)
+    species.density[len(species.trait)] = uniform(rng)

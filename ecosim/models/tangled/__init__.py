@@ -1,0 +1,129 @@
+"""Rikvold's individual-based models of coevolution, on one engine."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from ecosim.models import costs
+from ecosim.models.base import Chunk, Column, Cost, Model, Outcome, State
+from ecosim.models.tangled.parameters import (
+    HollingParameters,
+    ModelAParameters,
+    ModelBParameters,
+    TangledParameters,
+)
+
+_TIME = Column("i8", "generation, counted from the start of the warm-up")
+_GENOME = Column("i4", "genome of the species")
+_PRODUCER = Column("?", "whether the species is a producer")
+_MEMBERS = {
+    "species": _GENOME,
+    "population": Column("i8", "individuals of the species"),
+    "uptake": Column("f8", "η, the ability to use the resource; 0 for a consumer"),
+    "cost": Column("f8", "b, the cost of reproduction"),
+}
+
+
+class Tangled(Model[TangledParameters]):
+    time_unit = "generations"
+    records: ClassVar = {
+        "events": {
+            "time": _TIME,
+            "species": _GENOME,
+            "lifetime": Column("i8", "generations from the species' appearance to its extinction"),
+            "peak": Column("i4", "largest population that the species reached"),
+            "producer": _PRODUCER,
+        },
+        "arrivals": {
+            "time": _TIME,
+            "species": _GENOME,
+            "level": Column("i4", "population (100 or 1000) reached for the first time in this life of the species"),
+            "producer": _PRODUCER,
+        },
+        "series": {
+            "time": _TIME,
+            "population": Column("i4", "population"),
+            "producer_population": Column("i4", "producers' population"),
+            "consumer_population": Column("i4", "consumers' population"),
+            "diversity": Column("f4", "diversity exp(S)"),
+            "producer_diversity": Column("f4", "producers' diversity"),
+            "consumer_diversity": Column("f4", "consumers' diversity"),
+            "richness": Column("i4", "species present"),
+            "extinctions": Column("i8", "extinctions with peak above 1, per sample"),
+            "extinction_size": Column("i8", "sum of extinct species' peaks, per sample"),
+        },
+        "lifetimes": {
+            "lower": Column("i8", "shortest lifetime in the bin"),
+            "upper": Column("i8", "shortest lifetime in the next bin"),
+            "producers": Column("i8", "extinctions of producers, whatever their peak"),
+            "consumers": Column("i8", "extinctions of consumers, whatever their peak"),
+        },
+        "communities": {"time": _TIME, **_MEMBERS},
+        "community_links": {
+            "time": _TIME,
+            "species": Column("i4", "genome I"),
+            "other": Column("i4", "genome J"),
+            "strength": Column("f8", "the entry M[I, J], where it is not zero"),
+        },
+        "final": {**_MEMBERS, "interactions": Column("f8", "M among these species; M[I, J] > 0 if I gains from J")},
+    }
+    summary: ClassVar = {
+        "mean_population": "population, averaged over the samples",
+        "mean_producers": "producers' population, averaged over the samples",
+        "mean_consumers": "consumers' population, averaged over the samples",
+        "mean_diversity": "diversity, averaged over the samples",
+        "mean_richness": "species present, averaged over the samples",
+        "extinction_rate": "rows of events per recorded generation",
+        "generations": "generations simulated, the warm-up included",
+    }
+
+    def start(self, p: TangledParameters, seed: np.random.SeedSequence) -> State:
+        from ecosim.models.tangled import driver
+
+        return driver.start(p, seed)
+
+    def advance(self, p: TangledParameters, state: State) -> Chunk:
+        from ecosim.models.tangled import driver
+
+        return driver.advance(p, state, self.records)
+
+    def finish(self, p: TangledParameters, state: State) -> Outcome:
+        from ecosim.models.tangled import driver, kernel
+
+        clock, edges = state["clock"][0], kernel.LIFETIME_EDGES
+        samples, lived = int(clock["samples"]) or math.nan, int(clock["time"]) - p.warmup
+        bins = int(np.searchsorted(edges, clock["time"], side="right"))
+        consumers, producers = state["lifetimes"][:bins].T
+        lifetimes = {"lower": edges[:bins], "upper": edges[1 : bins + 1], "producers": producers, "consumers": consumers}
+        summary = {
+            "mean_population": (clock["producers"] + clock["consumers"]) / samples,
+            **{f"mean_{name}": clock[name] / samples for name in ("producers", "consumers", "diversity", "richness")},
+            "extinction_rate": clock["events"] / lived if lived > 0 else math.nan,
+            "generations": clock["time"],
+        }
+        return Outcome({"lifetimes": lifetimes, "final": driver.describe(state)}, summary, extinct=not clock["size"])
+
+    def cost(self, p: TangledParameters) -> Cost:
+        return costs.tangled(self.name, p)
+
+
+class TangledA(Tangled):
+    """Tangled nature with random interactions, which evolves towards mutualism (Rikvold's Model A)."""
+
+    name = "tangled_a"
+    parameters = ModelAParameters
+
+
+class TangledB(Tangled):
+    """Tangled nature with producers, predators and prey (Rikvold's Model B)."""
+
+    name = "tangled_b"
+    parameters = ModelBParameters
+
+
+class Holling(Tangled):
+    """An evolving food web with a Holling type II response, with or without adaptive foraging (Rikvold)."""
+
+    name = "holling"
+    parameters = HollingParameters

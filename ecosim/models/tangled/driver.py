@@ -1,0 +1,142 @@
+"""Lays out the state of Rikvold's models, and hands it to the kernel."""
+
+import math
+
+import numpy as np
+
+from ecosim.errors import RunFailedError
+from ecosim.kernels.random import new_generator
+from ecosim.models.base import Array, Chunk, Column, Records, State, row_dtype, rows
+from ecosim.models.tangled import community, kernel
+from ecosim.models.tangled.community import World
+from ecosim.models.tangled.parameters import HollingParameters, ModelBParameters, TangledParameters
+
+_FOUNDERS = 100
+_CHUNK_WORK = 20_000_000
+_CLOCK = np.dtype(
+    [(name, "i8") for name in ("time", "size", "linked", "links", "mutants", "total", "gap", "stored_at")]
+    + [(name, "i8") for name in ("event_rows", "arrival_rows", "series_rows", "extinctions", "extinction_size")]
+    + [(name, "i8") for name in ("events", "samples")]
+    + [(name, "f8") for name in ("gap_scale", "producers", "consumers", "diversity", "richness")]
+)
+
+
+def _world(p: TangledParameters, seed: Array) -> World:
+    values = {"capacity": "infinite", "resource": 0.0, "connectance": 1.0, "producer_share": 0.0}
+    values |= {"efficiency": 1.0, "max_interaction": 1.0} | p.model_dump()
+    if values["capacity"] == "infinite":
+        values["capacity"] = math.inf
+    kind = community.MODEL_B if isinstance(p, ModelBParameters) else community.MODEL_A
+    if isinstance(p, HollingParameters):
+        kind = community.FORAGING if p.adaptive else community.HOLLING
+    return World._make([kind, seed[0], *(values[name] for name in World._fields[2:])])
+
+
+def assemble(p: TangledParameters, seed: np.random.SeedSequence, genomes: Array, counts: Array) -> State:
+    """A state at generation 0 that holds the given distinct species."""
+    state: State = {
+        "seed": seed.generate_state(5, np.uint64)[4:],  # the first words seed the generator
+        "species": np.zeros(max(64, len(genomes)), community.SPECIES),
+        "links": np.zeros(256, community.LINK),
+        "census": np.zeros(1 << community.FILTER_BITS, np.int32),
+        "lifetimes": np.zeros((len(kernel.LIFETIME_EDGES) - 1, 2), np.int64),
+        "rng": new_generator(seed),
+        "clock": np.zeros(1, _CLOCK),
+    }
+    world = _world(p, state["seed"])
+    kernel.found_species(world, state["species"], state["census"], genomes, counts)
+    kernel.start_mutations(world, state["rng"], state["clock"])
+    state["clock"]["size"], state["clock"]["mutants"] = len(genomes), -1
+    return state
+
+
+def _lone_population(world: World, species: Array) -> Array:
+    """Roughly what each species would hold alone."""
+    food = species["uptake"] * world.resource
+    if world.kind == community.MODEL_B:
+        return food / (species["cost"] - species["self_interaction"])
+    return food * world.efficiency * max(world.fecundity - 1, 1)
+
+
+def start(p: TangledParameters, seed: np.random.SeedSequence) -> State:
+    """Found the run with a random species that can keep up the founders' numbers, or else the best seen."""
+    chooser = np.random.default_rng(seed.spawn(1)[0])
+    for tries in (1 << 8, 1 << 12, 1 << 18):
+        genomes = chooser.integers(1 << p.genome_length, size=tries)
+        candidates = assemble(p, seed, genomes, np.zeros(tries, np.int64))
+        world = _world(p, candidates["seed"])
+        holds = np.ones(1) if world.kind == community.MODEL_A else _lone_population(world, candidates["species"])
+        if holds.max() > 0:
+            founder = np.argmax(np.minimum(holds, 4 * _FOUNDERS))
+            return assemble(p, seed, genomes[founder : founder + 1], np.array([_FOUNDERS]))
+    raise RunFailedError("found no producer to start from; raise genome_length or producer_share")
+
+
+def run_until(p: TangledParameters, state: State, columns: dict[str, dict[str, Column]], stop: int) -> Records:
+    """One call of the kernel, which may pause before generation `stop`."""
+    capacity = max(4 * len(state["species"]), 1 << 15)
+    events, arrivals, series = (np.empty(capacity, row_dtype(columns[n])) for n in ("events", "arrivals", "series"))
+    status = kernel.advance(
+        _world(p, state["seed"]),
+        state["species"],
+        state["links"],
+        state["census"],
+        state["rng"],
+        kernel.Rules(p.warmup, stop, p.sample_every, p.min_peak),
+        kernel.Output(events, arrivals, series, state["lifetimes"]),
+        state["clock"],
+        _CHUNK_WORK,
+    )
+    clock = state["clock"][0]
+    if status == kernel.UNBOUNDED:
+        raise RunFailedError(f"the population passed 1e9 in generation {clock['time']}; set a finite capacity")
+    if status != kernel.PAUSED:
+        short = "species" if status == kernel.NEEDS_SPECIES else "links"
+        state[short] = np.concatenate([state[short], np.zeros_like(state[short])], dtype=state[short].dtype)
+    return {
+        "events": rows(events, clock["event_rows"]),
+        "arrivals": rows(arrivals, clock["arrival_rows"]),
+        "series": rows(series, clock["series_rows"]),
+    }
+
+
+def between_generations(state: State) -> bool:
+    clock = state["clock"][0]
+    return bool(clock["mutants"] < 0 and clock["linked"] == clock["size"])
+
+
+def describe(state: State, min_count: int = 1) -> dict[str, Array]:
+    """The species with at least `min_count` individuals, and M among them."""
+    clock = state["clock"][0]
+    species, links = state["species"][: clock["size"]], state["links"][: clock["links"]]
+    chosen = species["count"] >= min_count
+    links, place, species = links[chosen[links["eater"]] & chosen[links["prey"]]], np.cumsum(chosen) - 1, species[chosen]
+    matrix = np.diag(species["self_interaction"])
+    matrix[place[links["eater"]], place[links["prey"]]] = links["forward"]
+    matrix[place[links["prey"]], place[links["eater"]]] = links["backward"]
+    traits = {"uptake": species["uptake"], "cost": species["cost"], "interactions": matrix}
+    return {"species": species["genome"], "population": species["count"], **traits}
+
+
+def _snapshot(p: TangledParameters, state: State, time: int) -> Records:
+    members = describe(state, p.min_peak)
+    matrix, genomes = members.pop("interactions"), members["species"]
+    row, column = np.nonzero(matrix)
+    entries = {"species": genomes[row], "other": genomes[column], "strength": matrix[row, column]}
+    return {
+        "communities": {"time": np.full(len(genomes), time), **members},
+        "community_links": {"time": np.full(len(row), time), **entries},
+    }
+
+
+def advance(p: TangledParameters, state: State, columns: dict[str, dict[str, Column]]) -> Chunk:
+    clock, end = state["clock"][0], p.warmup + p.duration
+    due = max(int(clock["stored_at"]), p.warmup) + p.community_every
+    records = run_until(p, state, columns, min(due, end))
+    if between_generations(state):
+        if clock["time"] == due:
+            clock["stored_at"] = due
+            records |= _snapshot(p, state, due)
+        if clock["time"] == end or not clock["size"]:
+            return Chunk(records, 1.0)
+    return Chunk(records, clock["time"] / (end + 1))

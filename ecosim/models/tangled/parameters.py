@@ -1,0 +1,72 @@
+"""The parameters of Rikvold's models."""
+
+import math
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from ecosim.models.base import Parameters
+from ecosim.values import Number, Whole, to_number, to_word
+
+
+def _to_capacity(value: Any) -> float | str:
+    if value is None or to_word(value) in ("infinite", "inf", "infinity", ".inf", "none", math.inf):
+        return "infinite"
+    if not 0 < (capacity := to_number(value)) <= 1e8:
+        raise ValueError(f"must be above 0 and at most 1e8, or infinite, not {capacity:g}")
+    return capacity
+
+
+Capacity = Annotated[float | str, BeforeValidator(_to_capacity)]
+GenomeLength = Annotated[Whole, Field(ge=1, le=31, description="L, the bits in a genome.")]
+Fecundity = Annotated[Whole, Field(ge=1, le=1000, description="F, the offspring of an individual that reproduces.")]
+Resource = Annotated[Number, Field(gt=0, le=1e8, description="R, the resource renewed in each generation.")]
+
+
+class TangledParameters(Parameters):
+    stream_neutral = (*Parameters.stream_neutral, "min_peak", "community_every")
+
+    genome_length: GenomeLength = 13
+    fecundity: Fecundity = 2
+    mutation_rate: Number = Field(1e-3, ge=0, le=1)
+    """μ, the chance that an offspring has one bit flipped."""
+    warmup: Whole = Field(2**20, ge=0, le=10**12)
+    """Generations simulated before recording starts."""
+    duration: Whole = Field(2**24, gt=0, le=10**12)
+    """Generations recorded."""
+    sample_every: Whole = Field(16, gt=0, le=10**12)
+    """Generations between rows of the series."""
+    min_peak: Whole = Field(10, ge=1, le=10**12)
+    """Peak population that a species needs for its extinction to enter `events`."""
+    community_every: Whole = Field(2**16, gt=0, le=10**12)
+    """Generations between stored communities."""
+
+
+class ModelAParameters(TangledParameters):
+    fecundity: Fecundity = 4
+    capacity: Number = Field(2000, gt=0, le=1e8)
+    """N₀, the carrying capacity."""
+
+
+class FoodWebParameters(TangledParameters):
+    resource: Resource = 2000
+    connectance: Number = Field(0.1, ge=0, le=1)
+    """C, the chance that two species interact."""
+    producer_share: Number = Field(0.05, gt=0, le=1)
+    """Share of all genomes that are producers."""
+
+
+class ModelBParameters(FoodWebParameters):
+    capacity: Capacity = "infinite"
+    """N₀, the carrying capacity: a number, or infinite."""
+
+
+class HollingParameters(FoodWebParameters):
+    genome_length: GenomeLength = 21
+    resource: Resource = 16000
+    efficiency: Number = Field(1, gt=0, le=1)
+    """λ, the metabolic efficiency."""
+    max_interaction: Number = Field(1, gt=0, le=1)
+    """Factor that scales every entry of M."""
+    adaptive: bool = False
+    """Whether species forage adaptively."""
