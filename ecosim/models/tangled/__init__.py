@@ -102,7 +102,7 @@ class Tangled(Model[TangledParameters]):
             "extinction_rate": clock["events"] / lived if lived > 0 else math.nan,
             "generations": clock["time"],
         }
-        return Outcome({"lifetimes": lifetimes, "final": driver.describe(state)}, summary, extinct=not clock["size"])
+        return Outcome({"lifetimes": lifetimes, "final": driver.describe(p, state)}, summary, extinct=not clock["size"])
 
     def cost(self, p: TangledParameters) -> Cost:
         return costs.tangled(self.name, p)

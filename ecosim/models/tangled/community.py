@@ -19,14 +19,12 @@ MODEL_A, MODEL_B, HOLLING, FORAGING = range(4)
 FILTER_BITS = 12
 
 SPECIES = np.dtype(
-    [("key", "u8")]
-    + [(name, "i8") for name in ("genome", "count", "born", "peak", "mutants", "moved_to")]
-    + [(name, "f8") for name in ("uptake", "cost", "self_interaction")]
-    + [(name, "f8") for name in ("n", "effort", "demand", "food", "lost", "chance")],  # rewritten each generation
+    [("key", "u8"), ("born", "i8"), ("uptake", "f8"), ("cost", "f8"), ("self_interaction", "f8")]
+    + [(name, "i4") for name in ("genome", "count", "peak", "mutants", "moved_to")],
     align=True,
 )
-# forward is M[eater, prey] and backward is M[prey, eater]. In Model A the two names are only labels.
-LINK = np.dtype([("eater", "u4"), ("prey", "u4"), ("forward", "f8"), ("backward", "f8")], align=True)
+# strength is M[eater, prey]. Model A has a link each way; in the others M[prey, eater] is minus it.
+LINK = np.dtype([("eater", "u4"), ("prey", "u4"), ("strength", "f8")], align=True)
 
 
 class World(NamedTuple):
@@ -100,31 +98,30 @@ def find(species: Array, size: int, census: Array, key: Any) -> int:
 def link_to_elders(world: World, species: Array, links: Array, count: int, young: int) -> int:
     """Append the links between `young` and all older species. Returns the new number of links."""
     one = species[young]
-    key, limit = one.key, U(world.connectance * 2.0**63)
+    key, is_producer = one.key, one.uptake > 0
     if world.kind == MODEL_A:
         for old in range(young):
-            link, other = peek(links, count + old), species[old].key
+            other, up, down = species[old].key, peek(links, count + 2 * old), peek(links, count + 2 * old + 1)
             pair = _folded_product(key, other)
-            link.eater, link.prey = young, old
-            link.forward = 2 * to_unit(_mix(pair, 1 + (key < other))) - 1
-            link.backward = 2 * to_unit(_mix(pair, 2 - (key < other))) - 1
-        return count + young
+            up.eater, up.prey, up.strength = young, old, 2 * to_unit(_mix(pair, 1 + (key < other))) - 1
+            down.eater, down.prey, down.strength = old, young, 2 * to_unit(_mix(pair, 2 - (key < other))) - 1
+        return count + 2 * young
+    limit, scale = U(min(world.connectance, 1 - 2.0**-53) * 2.0**64), world.max_interaction * 2.0**-32
     for block in range(0, young, 64):
         hits = U(0)  # a mask, since a branch for each pair would often be mispredicted
         for old in range(min(block + 64, young) - 1, block - 1, -1):
-            hits = hits + hits + U(_folded_product(key, peek(species, old).key) >> U(1) < limit)
+            hits = hits + hits + U(_folded_product(key, peek(species, old).key) < limit)
         while hits:
             old = block + _lowest_bit(hits)
             hits &= hits - U(1)
             other, link = peek(species, old), peek(links, count)
-            pair = _folded_product(key, other.key)
-            strength = to_unit(_mix(pair, 1)) - to_unit(_mix(pair, 2))
-            mixed = (one.uptake > 0) != (other.uptake > 0)
-            young_eats = (other.uptake > 0) if mixed else (strength > 0) == (key < other.key)
-            link.eater, link.prey = (young, old) if young_eats else (old, young)
-            link.forward = world.max_interaction * abs(strength)
-            link.backward = -link.forward
-            count += strength != 0
+            bits = _mix(_folded_product(key, other.key), 1)
+            triangular = np.int64(bits >> U(32)) - np.int64(bits & U(0xFFFFFFFF)) + 0.5
+            mixed = is_producer != (other.uptake > 0)
+            young_eats = (mixed & (not is_producer)) | ((not mixed) & ((triangular > 0) == (key < other.key)))
+            swap = (young - old) * young_eats
+            link.eater, link.prey, link.strength = old + swap, young - swap, scale * abs(triangular)
+            count += 1
     return count
 
 
@@ -136,12 +133,14 @@ def _lowest_bit(_: Any, bits: Any) -> Any:
 @inline
 def drop_links(species: Array, links: Array, count: int, first_dead: int) -> int:
     """Renumber the links by `moved_to`, and drop those of the dead. Returns the new number of links."""
-    kept = count
-    while kept and max(peek(links, kept - 1).eater, peek(links, kept - 1).prey) >= first_dead:
-        kept -= 1
+    kept, high = 0, count
+    while kept < high:  # bisect for the first link that can touch a dead species
+        middle = (kept + high) >> 1
+        untouched = max(peek(links, middle).eater, peek(links, middle).prey) < first_dead
+        kept, high = (middle + 1, high) if untouched else (kept, middle)
     for place in range(kept, count):
         source, target = peek(links, place), peek(links, kept)
         eater, prey = species[source.eater].moved_to, species[source.prey].moved_to
-        target.eater, target.prey, target.forward, target.backward = eater, prey, source.forward, source.backward
+        target.eater, target.prey, target.strength = eater, prey, source.strength
         kept += (eater | prey) >= 0
     return kept

@@ -9,7 +9,8 @@ from ecosim.kernels.random import new_generator
 from ecosim.models.base import Array, Chunk, Column, Records, State, row_dtype, rows
 from ecosim.models.tangled import community, kernel
 from ecosim.models.tangled.community import World
-from ecosim.models.tangled.parameters import HollingParameters, ModelBParameters, TangledParameters
+from ecosim.models.tangled.parameters import FoodWebParameters, HollingParameters, ModelBParameters, TangledParameters
+from ecosim.models.tangled.reproduction import CHANCE, WORK_ROWS
 
 _FOUNDERS = 100
 _CHUNK_WORK = 20_000_000
@@ -37,7 +38,7 @@ def assemble(p: TangledParameters, seed: np.random.SeedSequence, genomes: Array,
     state: State = {
         "seed": seed.generate_state(5, np.uint64)[4:],  # the first words seed the generator
         "species": np.zeros(max(64, len(genomes)), community.SPECIES),
-        "links": np.zeros(256, community.LINK),
+        "links": np.zeros(1024, community.LINK),
         "census": np.zeros(1 << community.FILTER_BITS, np.int32),
         "lifetimes": np.zeros((len(kernel.LIFETIME_EDGES) - 1, 2), np.int64),
         "rng": new_generator(seed),
@@ -72,10 +73,11 @@ def start(p: TangledParameters, seed: np.random.SeedSequence) -> State:
     raise RunFailedError("found no producer to start from; raise genome_length or producer_share")
 
 
-def run_until(p: TangledParameters, state: State, columns: dict[str, dict[str, Column]], stop: int) -> Records:
-    """One call of the kernel, which may pause before generation `stop`."""
+def run_until(p: TangledParameters, state: State, columns: dict[str, dict[str, Column]], stop: int) -> tuple[Records, Array]:
+    """One call of the kernel, which may pause before generation `stop`. Also gives each species' next chance."""
     capacity = max(4 * len(state["species"]), 1 << 15)
     events, arrivals, series = (np.empty(capacity, row_dtype(columns[n])) for n in ("events", "arrivals", "series"))
+    work = np.zeros((WORK_ROWS, len(state["species"]) + 8))  # the 8 keep the rows off the same cache sets
     status = kernel.advance(
         _world(p, state["seed"]),
         state["species"],
@@ -85,6 +87,7 @@ def run_until(p: TangledParameters, state: State, columns: dict[str, dict[str, C
         kernel.Rules(p.warmup, stop, p.sample_every, p.min_peak),
         kernel.Output(events, arrivals, series, state["lifetimes"]),
         state["clock"],
+        work,
         _CHUNK_WORK,
     )
     clock = state["clock"][0]
@@ -97,7 +100,7 @@ def run_until(p: TangledParameters, state: State, columns: dict[str, dict[str, C
         "events": rows(events, clock["event_rows"]),
         "arrivals": rows(arrivals, clock["arrival_rows"]),
         "series": rows(series, clock["series_rows"]),
-    }
+    }, work[CHANCE, : clock["size"]]
 
 
 def between_generations(state: State) -> bool:
@@ -105,21 +108,22 @@ def between_generations(state: State) -> bool:
     return bool(clock["mutants"] < 0 and clock["linked"] == clock["size"])
 
 
-def describe(state: State, min_count: int = 1) -> dict[str, Array]:
+def describe(p: TangledParameters, state: State, min_count: int = 1) -> dict[str, Array]:
     """The species with at least `min_count` individuals, and M among them."""
     clock = state["clock"][0]
     species, links = state["species"][: clock["size"]], state["links"][: clock["links"]]
     chosen = species["count"] >= min_count
     links, place, species = links[chosen[links["eater"]] & chosen[links["prey"]]], np.cumsum(chosen) - 1, species[chosen]
     matrix = np.diag(species["self_interaction"])
-    matrix[place[links["eater"]], place[links["prey"]]] = links["forward"]
-    matrix[place[links["prey"]], place[links["eater"]]] = links["backward"]
+    matrix[place[links["eater"]], place[links["prey"]]] = links["strength"]
+    if isinstance(p, FoodWebParameters):
+        matrix[place[links["prey"]], place[links["eater"]]] = -links["strength"]
     traits = {"uptake": species["uptake"], "cost": species["cost"], "interactions": matrix}
     return {"species": species["genome"], "population": species["count"], **traits}
 
 
 def _snapshot(p: TangledParameters, state: State, time: int) -> Records:
-    members = describe(state, p.min_peak)
+    members = describe(p, state, p.min_peak)
     matrix, genomes = members.pop("interactions"), members["species"]
     row, column = np.nonzero(matrix)
     entries = {"species": genomes[row], "other": genomes[column], "strength": matrix[row, column]}
@@ -132,7 +136,7 @@ def _snapshot(p: TangledParameters, state: State, time: int) -> Records:
 def advance(p: TangledParameters, state: State, columns: dict[str, dict[str, Column]]) -> Chunk:
     clock, end = state["clock"][0], p.warmup + p.duration
     due = max(int(clock["stored_at"]), p.warmup) + p.community_every
-    records = run_until(p, state, columns, min(due, end))
+    records, _ = run_until(p, state, columns, min(due, end))
     if between_generations(state):
         if clock["time"] == due:
             clock["stored_at"] = due

@@ -10,7 +10,7 @@ from ecosim.kernels.jit import inline, kernel, peek, routine
 from ecosim.kernels.random import below, failures_before_success, geometric_scale
 from ecosim.models.base import Array
 from ecosim.models.tangled.community import World, bucket, drop_links, find, found, key_of, link_to_elders
-from ecosim.models.tangled.reproduction import set_chances
+from ecosim.models.tangled.reproduction import CHANCE, set_chances
 
 PAUSED, NEEDS_SPECIES, NEEDS_LINKS, UNBOUNDED = range(4)
 MAX_POPULATION = 10**9
@@ -35,12 +35,12 @@ class Output(NamedTuple):
 
 
 @inline
-def _reproduce(world: World, species: Array, rng: Array, clock: Any) -> None:
+def _reproduce(world: World, species: Array, work: Array, rng: Array, clock: Any) -> None:
     """Mutants are found by geometric skips along all offspring, which is the same as a draw for each."""
     gap, scale, mutants, total = clock.gap, clock.gap_scale, 0, 0
     for i in range(clock.size):
         one = species[i]
-        young = world.fecundity * binomial(rng, one.count, one.chance)
+        young = world.fecundity * binomial(rng, one.count, work[CHANCE, i])
         changed = 0
         while gap < young:
             gap += 1 + failures_before_success(rng, scale)
@@ -152,7 +152,7 @@ def _sample(species: Array, clock: Any, series: Array) -> None:
 
 @kernel
 def advance(
-    world: World, species: Array, links: Array, census: Array, rng: Array, rules: Rules, out: Output, clocks: Array, work: int
+    world: World, species: Array, links: Array, census: Array, rng: Array, rules: Rules, out: Output, clocks: Array, work: Array, budget: int
 ) -> int:
     """Run up to generation `rules.stop`. It returns mid-generation when a list must grow, and resumes there."""
     clock = clocks[0]
@@ -166,18 +166,18 @@ def advance(
             if clock.size and clock.time == rules.warmup + (clock.samples + 1) * rules.sample_every:
                 _sample(species, clock, out.series)
         while clock.linked < clock.size:
-            if clock.links + clock.linked > len(links):
+            if clock.links + 2 * clock.linked > len(links):
                 return NEEDS_LINKS
             clock.links = link_to_elders(world, species, links, clock.links, clock.linked)
             clock.linked += 1
-        set_chances(world, species, clock.size, links, clock.links)
-        work -= 8 * clock.size + clock.links
+        set_chances(world, species, clock.size, links, clock.links, work)
+        budget -= 8 * clock.size + clock.links
         # Half of each buffer is enough for any one generation.
         full = 2 * max(clock.event_rows, clock.arrival_rows) > len(out.events) or clock.series_rows == len(out.series)
-        if clock.time == rules.stop or not clock.size or work < 0 or full:
+        if clock.time == rules.stop or not clock.size or budget < 0 or full:
             return PAUSED
         clock.time += 1
-        _reproduce(world, species, rng, clock)
+        _reproduce(world, species, work, rng, clock)
         if clock.total > MAX_POPULATION:
             return UNBOUNDED
 

@@ -1,83 +1,93 @@
-"""Each species' chance to reproduce (Rikvold's equations 1 to 13), left in its field `chance`."""
+"""Each species' chance to reproduce (Rikvold's equations 1 to 13)."""
 
 import math
+from typing import Any
 
-from ecosim.kernels.jit import inline, routine
+from ecosim.kernels.jit import inline, peek, routine
 from ecosim.models.base import Array
-from ecosim.models.tangled.community import FORAGING, HOLLING, World
+from ecosim.models.tangled.community import FORAGING, HOLLING, MODEL_B, World
+
+# Rows of the work array, which has a column for each species.
+CHANCE, COUNT, UPTAKE, EFFORT, FOOD, AVAILABLE, TAKEN = range(7)
+WORK_ROWS = 7
+_TINY = 1e-100  # spares a branch where a sum is zero; its reciprocal then multiplies only zeros
 
 
 @inline
-def _linear(world: World, species: Array, size: int, links: Array, count: int) -> None:
+def _add(link: Any, power: int, to_eater: bool, source: Array, target: Array) -> None:
+    weight = link.strength if power == 1 else link.strength * link.strength
+    weight = weight * weight if power == 4 else weight
+    if to_eater:
+        target[link.eater] += weight * source[link.prey]
+    else:
+        target[link.prey] += weight * source[link.eater]
+
+
+@inline
+def _spread(links: Array, count: int, power: int, to_eater: bool, source: Array, target: Array) -> None:
+    """Along each link, add M^power × source at one end to target at the other."""
+    # Neighbouring links share a species, so four distant stretches are woven to keep their sums independent.
+    quarter = count >> 2
+    for place in range(quarter):
+        for stretch in range(4):
+            _add(peek(links, place + stretch * quarter), power, to_eater, source, target)
+    for place in range(4 * quarter, count):
+        _add(peek(links, place), power, to_eater, source, target)
+
+
+@inline
+def _linear(world: World, species: Array, size: int, links: Array, count: int, work: Array) -> None:
+    n, gain, loss = work[COUNT], work[FOOD], work[TAKEN]
     total = 0.0
     for i in range(size):
         one = species[i]
-        one.n = one.count
-        one.food = one.uptake * world.resource + one.self_interaction * one.n
-        total += one.n
-    for place in range(count):
-        link = links[place]
-        eater, prey = species[link.eater], species[link.prey]
-        eater.food += link.forward * prey.n
-        prey.food += link.backward * eater.n
+        n[i], loss[i] = one.count, 0.0
+        gain[i] = one.uptake * world.resource + one.self_interaction * one.count
+        total += one.count
+    _spread(links, count, 1, True, n, gain)
+    if world.kind == MODEL_B:
+        _spread(links, count, 1, False, n, loss)
     crowding, per_head = total / world.capacity, 1 / total
     for i in range(size):
-        one = species[i]
-        one.chance = 1 / (1 + math.exp(one.cost - one.food * per_head + crowding))
+        work[CHANCE, i] = 1 / (1 + math.exp(species[i].cost - (gain[i] - loss[i]) * per_head + crowding))
 
 
 @inline
-def _holling(world: World, species: Array, size: int, links: Array, count: int, adaptive: bool) -> None:
-    """With foraging, M becomes M² n_J / E_I. Powers of n_J and E_I are taken out of the sums over links.
-
-    `lost` first holds what each eater adds to a prey's `demand`, and `chance` what it adds to its `lost`.
-    """
+def _holling(world: World, species: Array, size: int, links: Array, count: int, work: Array, adaptive: bool) -> None:
+    """With foraging, M becomes M² n_J / E_I. The powers of n_J and E_I are taken out of the sums over links."""
+    n, uptake, effort, food = work[COUNT], work[UPTAKE], work[EFFORT], work[FOOD]
+    available, taken, appetite = work[AVAILABLE], work[TAKEN], work[CHANCE]
+    power = 2 if adaptive else 1
     for i in range(size):
-        one = species[i]
-        one.n, one.demand, one.food = one.count, 0.0, 0.0
-        one.effort = one.uptake * world.resource
+        n[i], uptake[i], effort[i] = species[i].count, species[i].uptake, species[i].uptake * world.resource
+        food[i] = available[i] = taken[i] = 0.0
     if adaptive:
-        for place in range(count):
-            link = links[place]
-            species[link.eater].effort += link.forward * species[link.prey].n
+        _spread(links, count, 1, True, n, effort)
     grazing = 0.0
     for i in range(size):
-        one = species[i]
-        one.effort = 1 / (one.effort + 1e-100) if adaptive else 1.0  # the offset spares a branch at zero
-        one.chance = one.uptake**2 * world.resource * one.effort if adaptive else one.uptake
-        one.lost = one.n * one.effort
-        grazing += one.n * one.chance
-    for place in range(count):
-        link = links[place]
-        species[link.prey].demand += (link.forward**2 if adaptive else link.forward) * species[link.eater].lost
+        effort[i] = 1 / (effort[i] + _TINY) if adaptive else 1.0
+        uptake[i] *= uptake[i] * world.resource * effort[i] if adaptive else 1.0
+        appetite[i] = n[i] * effort[i]
+        grazing += n[i] * uptake[i]
+    _spread(links, count, power, False, appetite, available)
     for i in range(size):
-        one = species[i]
-        one.demand = (one.n**2 if adaptive else one.n) / (one.demand + 1e-100)
-    for place in range(count):
-        link = links[place]
-        square = link.forward**2
-        species[link.eater].food += (square**2 if adaptive else square) * species[link.prey].demand
-    resource = world.resource / (grazing + 1e-100)
+        available[i] = (n[i] * n[i] if adaptive else n[i]) / (available[i] + _TINY)
+    _spread(links, count, 2 * power, True, available, food)
+    resource = world.resource / (grazing + _TINY)
     for i in range(size):
-        one = species[i]
-        one.food = world.efficiency * (one.food * one.effort**2 + one.chance**2 * resource)  # λ S / n
-        hunger = 1 / (1 + one.food)
-        one.food *= hunger
-        one.chance, one.lost = one.n * one.effort**2 * hunger, 0.0
-    for place in range(count):
-        link = links[place]
-        square = link.forward**2
-        species[link.prey].lost += (square**2 if adaptive else square) * species[link.eater].chance
+        fed = world.efficiency * (food[i] * effort[i] * effort[i] + uptake[i] * uptake[i] * resource)  # λ S / n
+        hunger = 1 / (1 + fed)
+        food[i], appetite[i] = fed * hunger, appetite[i] * effort[i] * hunger
+    _spread(links, count, 2 * power, False, appetite, taken)
     for i in range(size):
-        one = species[i]
-        one.chance = (1 - one.lost * one.demand / one.n) * one.food
+        work[CHANCE, i] = (1 - taken[i] * available[i] / n[i]) * food[i]
 
 
 @routine
-def set_chances(world: World, species: Array, size: int, links: Array, count: int) -> None:
+def set_chances(world: World, species: Array, size: int, links: Array, count: int, work: Array) -> None:
     if world.kind == HOLLING:
-        _holling(world, species, size, links, count, False)
+        _holling(world, species, size, links, count, work, False)
     elif world.kind == FORAGING:
-        _holling(world, species, size, links, count, True)
+        _holling(world, species, size, links, count, work, True)
     else:
-        _linear(world, species, size, links, count)
+        _linear(world, species, size, links, count, work)
