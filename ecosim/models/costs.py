@@ -1,0 +1,59 @@
+"""Cost estimates of the shipped models, fitted to one core of the machine in docs/benchmarks.md.
+
+They stand apart from the models' code so that refitting them reruns nothing.
+"""
+
+from typing import Any
+
+from ecosim.models.base import Cost
+
+_FILE_MB = 0.02
+_WRITE_SECONDS_PER_MB = 0.05
+
+
+def _total(seconds: float, disk_mb: float, memory_mb: float = 0.0) -> Cost:
+    return Cost(0.003 + seconds + _WRITE_SECONDS_PER_MB * disk_mb, _FILE_MB + disk_mb, memory_mb)
+
+
+def network(p: Any) -> Cost:
+    mean_degree = max(p.z - 1.1, 0.3 * p.z)
+    rate = p.N * min(1.0, max(p.z - 1.5, 0.02) / 2.5) ** 0.55 * (1.8e-3 if p.growth == "1" else 4e-3)
+    if p.integrator == "adaptive":
+        steps = 0.4 + 1 / (p.max_wait + 1.2 / rate) + 0.55 * min(p.N / 1e4, 1) ** 0.5
+        steps *= (1e-4 / p.tolerance) ** 0.15
+    else:
+        steps = 0.7 / p.step
+    step_seconds = 4e-7 + p.N * (14 + 6.5 * mean_degree) * 1e-9 * (1 + 0.4 * min(p.N / 1e4, 2))
+    samples = p.duration / p.sample_every
+    seconds = ((p.warmup + p.duration) * steps + 1.5 * samples) * step_seconds
+    disk = rate * p.duration * 21 + samples * 25 + p.N * (50 + 14 * p.z)
+    return _total(seconds, disk / 1e6, p.N * (500 + 80 * p.z) / 1e6)
+
+
+def chain(p: Any) -> Cost:
+    rate = 1.4e-4 * p.N * p.N / (p.N + 200) + p.mutation_rate * 10
+    seconds = (p.warmup + p.duration) * (1e-8 + 3.6e-10 * p.N)
+    return _total(seconds, (p.duration * (rate * 4 + 11 / p.sample_every) + 50 * p.N) / 1e6, p.N * 2e-4)
+
+
+def tangled(name: str, p: Any) -> Cost:
+    generations = p.warmup + p.duration
+    microseconds = {"tangled_a": 0.85, "tangled_b": 1.6, "holling": 2.7}[name]
+    events = {"tangled_a": 0.06, "tangled_b": 0.06, "holling": 0.14}[name]
+    if getattr(p, "adaptive", False):
+        # The high-diversity phase is dearer, and a denser web reaches it sooner.
+        switch = 5e6 if p.connectance < 0.15 else 3e4
+        diverse = generations / (generations + 2 * switch)
+        microseconds, events = microseconds + 16 * diverse, events + 0.3 * diverse
+    scale = 0.4 + 0.6 * p.mutation_rate / 1e-3
+    disk = p.duration * (events * 6 * scale + 14 / p.sample_every)
+    return _total(generations * microseconds * 1e-6 * scale**1.5, disk / 1e6)
+
+
+def invasion(p: Any) -> Cost:
+    species = len(p.resident_growth) + 1
+    return _total(p.draws * 1e-5 * species**1.7, p.draws * species**2 * 4e-6)
+
+
+def may(p: Any) -> Cost:
+    return _total(p.draws * (6e-5 + 2.5e-7 * p.N**2 + 1e-9 * p.N**3), p.draws * 8e-6, p.N**2 * 4e-5)

@@ -1,0 +1,1 @@
+"""Side-by-side speed measurements. Run `make bench`."""

@@ -1,0 +1,127 @@
+"""Each kernel, recording on, beside its baseline on one core. Compile time is left out."""
+
+import json
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+import ecosim
+from benchmarks.report import Row
+
+SOURCES = Path(__file__).parent.parent / "tests" / "baseline"
+PAIRS = 5
+_BUILD = tempfile.TemporaryDirectory()
+
+
+@cache
+def _program(name: str) -> Path:
+    program = Path(_BUILD.name) / name
+    flags = ["-O3", "-march=native", "-ffast-math"]
+    subprocess.run(["gcc", *flags, SOURCES / f"{name}.c", "-lm", "-o", program], check=True)
+    return program
+
+
+def baseline(name: str, **arguments: Any) -> float:
+    words = [f"{key}={value}" for key, value in arguments.items()]
+    return json.loads(subprocess.check_output([_program(name), *words]))["seconds"]
+
+
+def ours(model: str, **parameters: Any) -> float:
+    return ecosim.simulate(model, **parameters).cpu_seconds
+
+
+def _ratio(name: str, theirs: Callable[[int], float], own: Callable[[int], float], target: float | None) -> Row:
+    """The median over seeds of back-to-back pairs, which a drifting machine affects alike."""
+    pairs = [(theirs(seed), own(seed)) for seed in range(1, PAIRS + 1)]
+    ratios = [a / b for a, b in pairs]
+    detail = f"{min(ratios):.1f} to {max(ratios):.1f}; ours {median(b for _, b in pairs):.2f} s"
+    return Row(name, median(ratios), "×", at_least=target, detail=detail)
+
+
+def network() -> Iterator[Row]:
+    ours("network", warmup=0, duration=1)
+    for size, span, target in ((100, 5e4, 8), (400, 1.5e4, 6), (10_000, 500, 3)):
+        for step in (0.1, 1):
+            yield _ratio(
+                f"network, N = {size}, against dt = {step}",
+                lambda seed: baseline("network", N=size, dt=step, warmup=0, time=span, seed=seed),
+                lambda seed: ours("network", N=size, warmup=0, duration=span, seed=seed),
+                target if step == 0.1 else None,
+            )
+    # With one bound on the wait, the steps are alike at both sizes.
+    small, large = (ours("network", N=size, warmup=0, duration=1e7 / size, max_wait=0.1) for size in (4000, 40_000))
+    yield Row("network, cost per species at N = 40,000 over N = 4,000", large / small, "×", at_most=3)
+
+
+def chain() -> Iterator[Row]:
+    ours("chain", warmup=0, duration=1)
+    for size, steps in ((100, 10**7), (1000, 10**6)):
+        yield _ratio(
+            f"chain, N = {size}",
+            lambda seed: baseline("chain", N=size, warmup=0, steps=steps, seed=seed),
+            lambda seed: ours("chain", N=size, warmup=0, duration=steps, seed=seed),
+            2.5,
+        )
+
+
+def tangled() -> Iterator[Row]:
+    ours("holling", warmup=0, duration=1)
+    for model, name, span, target in (("tangled_a", "A", 2**20, 1.5), ("tangled_b", "B", 2**19, 1.5), ("holling", "holling", 2**18, 2)):
+        yield _ratio(
+            model,
+            lambda seed: baseline("tangled", model=name, warmup=0, generations=span, seed=seed),
+            lambda seed: ours(model, warmup=0, duration=span, seed=seed),
+            target,
+        )
+
+    def theirs(seed: int, span: int) -> float:
+        return baseline("tangled", model="adaptive", cap=0.9, C=0.2, warmup=5e4, generations=span, seed=seed)
+
+    def own(seed: int, span: int) -> float:
+        return ours("holling", adaptive=True, max_interaction=0.9, connectance=0.2, warmup=5e4, duration=span, seed=seed)
+
+    yield _ratio(
+        "holling, high-diversity phase",
+        lambda seed: theirs(seed, 100_000) - theirs(seed, 16),
+        lambda seed: own(seed, 100_000) - own(seed, 16),
+        4,
+    )
+
+
+def _settle_with_scipy(growth: np.ndarray, matrix: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """LSODA, stopped as soon as it is at rest; the tolerances are the kernel's."""
+
+    def rates(_: float, log: np.ndarray) -> np.ndarray:
+        return growth + matrix @ np.exp(log)
+
+    def at_rest(t: float, log: np.ndarray) -> float:
+        rate = rates(t, log)
+        return float(np.where(log < np.log(1e-7), rate, np.abs(rate)).max() - 1e-9)
+
+    at_rest.terminal = True  # type: ignore[attr-defined]
+    solution = solve_ivp(rates, (0, 1e5), np.log(start), "LSODA", events=at_rest, rtol=1e-13, atol=1e-6)
+    return np.exp(solution.y[:, -1])
+
+
+def invasion() -> Iterator[Row]:
+    ours("invasion")
+    rng, own, theirs, worst = np.random.default_rng(1), 0.0, 0.0, 0.0
+    for _ in range(40):
+        growth = np.array([1, 1.5, rng.uniform(1, 2)])
+        run = ecosim.simulate("invasion", invader_growth=growth[2], invader_competition=-rng.random())
+        own += run.cpu_seconds / 75
+        started = time.process_time()
+        for matrix, abundance in zip(run.final["interactions"][:8], run.final["abundance"], strict=False):
+            residents = _settle_with_scipy(growth[:2], matrix[:2, :2], rng.random(2))
+            worst = max(worst, np.abs(_settle_with_scipy(growth, matrix, np.append(residents, 0.01)) - abundance).max())
+        theirs += (time.process_time() - started) / 8
+    detail = f"ours {own / 40 * 1e6:.0f} µs a draw; they agree to {worst:.0e}"
+    yield Row("invasion, per draw, against solve_ivp", theirs / own, "×", at_least=100, detail=detail)

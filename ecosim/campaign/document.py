@@ -1,0 +1,194 @@
+"""Reads YAML or JSON into nodes that know their line.
+
+Scalars stay text, for the field that takes them to read, so `no`, `010` and `1:30` mean nothing special.
+Working from the parser's events lets the limits act before any alias is written out.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ecosim.campaign import limits
+from ecosim.campaign.decoding import NOT_UTF8, UNREADABLE, read_text
+from ecosim.errors import InputError
+from ecosim.messages import tell
+from ecosim.validation import KeyFault, match_name
+
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map"))}
+
+
+class LocatedError(InputError):
+    """An input error that already names its file and line."""
+
+
+@dataclass(slots=True)
+class Node:
+    value: Any  # text, a bool, None, a list of nodes, or a dict of them
+    file: Path
+    line: int
+    key: str = ""
+
+    def locate(self, message: str) -> str:
+        return f"{self.file}, line {self.line}: {self.key + ': ' if self.key else ''}{message}"
+
+    def fault(self, message: str) -> LocatedError:
+        return LocatedError(self.locate(message))
+
+    def plain(self) -> Any:
+        if isinstance(self.value, dict):
+            return {key: node.plain() for key, node in self.value.items()}
+        return [node.plain() for node in self.value] if isinstance(self.value, list) else self.value
+
+    def entries(self) -> dict[str, "Node"]:
+        if self.value is not None and not isinstance(self.value, dict):
+            raise self.fault("must be a mapping of `key: value` lines")
+        return self.value or {}
+
+    def items(self) -> list["Node"]:
+        """The items of a list. A lone value counts as a list of one."""
+        return self.value if isinstance(self.value, list) else [] if self.value is None else [self]
+
+    def named(self, allowed: Iterable[str], kind: str) -> dict[str, "Node"]:
+        """The entries of a mapping, under the allowed names that their keys spell."""
+        found: dict[str, Node] = {}
+        for key, node in self.entries().items():
+            with blame(node):
+                name = match_name(key, allowed, kind)
+            if name in found:
+                raise node.fault(f"is given twice; it is also on line {found[name].line}")
+            found[name] = node
+        return found
+
+
+@contextmanager
+def blame(node: Node, by_key: dict[str, Node] | None = None) -> Iterator[None]:
+    """Give any input error in the block the place of `node`, or of the node for the key at fault."""
+    try:
+        yield
+    except LocatedError:
+        raise
+    except KeyFault as fault:
+        if by_key is None:
+            raise node.fault(fault.reason) from None
+        raise by_key[fault.key].fault(fault.reason) if fault.key in by_key else node.fault(str(fault)) from None
+    except ValueError as error:
+        raise node.fault(str(error)) from None
+
+
+class _Builder:
+    def __init__(self, path: Path, events: Iterator[Any]) -> None:
+        self.path, self.events = path, events
+        self.anchors: dict[str, tuple[Any, int, int]] = {}  # value, size, height
+        self.size = self.deepest = 0
+
+    def build(self, event: Any, key: str, depth: int) -> Node:
+        node = Node(None, self.path, event.start_mark.line + 1, key)
+        is_alias, before, outer = isinstance(event, yaml.AliasEvent), self.size, self.deepest
+        if is_alias and event.anchor not in self.anchors:
+            raise node.fault(f"the alias *{event.anchor} has no finished anchor before it")
+        node.value, size, height = self.anchors[event.anchor] if is_alias else (None, 1, 0)
+        self.size, self.deepest = self.size + size, depth + height
+        if self.deepest > limits.MAX_DEPTH:
+            raise node.fault(f"is nested deeper than the limit of {limits.MAX_DEPTH} levels")
+        if self.size > limits.MAX_VALUES:
+            raise node.fault(f"with aliases written out, the file passes the limit of {limits.MAX_VALUES:,} values")
+        if not is_alias:
+            self._fill(node, event, depth)
+            if event.anchor:
+                self.anchors[event.anchor] = (node.value, self.size - before, self.deepest - depth)
+        self.deepest = max(self.deepest, outer)
+        return node
+
+    def _fill(self, node: Node, event: Any, depth: int) -> None:
+        if event.tag not in _PLAIN_TAGS:
+            raise node.fault(f"the tag {event.tag} is not allowed")
+        if isinstance(event, yaml.ScalarEvent):
+            text = self._text(node, event)
+            node.value = text if event.style else _WORDS.get(text.lower(), text)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            children = [(item, self.build(item, node.key, depth + 1)) for item in self._until(yaml.SequenceEndEvent)]
+            node.value = [child for _, child in children]
+            _warn_of_decimal_commas(node, [item for item, _ in children])
+        else:
+            node.value = self._mapping(node, depth)
+
+    def _text(self, node: Node, event: Any) -> str:
+        if UNREADABLE in event.value:
+            raise node.fault(NOT_UTF8)
+        return unicodedata.normalize("NFC", event.value).strip()
+
+    def _until(self, end: type) -> Iterator[Any]:
+        while not isinstance(event := next(self.events), end):
+            yield event
+
+    def _mapping(self, parent: Node, depth: int) -> dict[str, Node]:
+        entries: dict[str, Node] = {}
+        merged: dict[str, Node] = {}
+        previous = None
+        for event in self._until(yaml.MappingEndEvent):
+            place = Node(None, self.path, event.start_mark.line + 1, parent.key)
+            if not isinstance(event, yaml.ScalarEvent):
+                raise place.fault("a key must be plain text")
+            if previous and _split_number(previous, event):
+                raise place.fault(f"{previous.value},{event.value} has a decimal comma; write a point")
+            key, previous = self._text(place, event), next(self.events)
+            node = self.build(previous, f"{parent.key}.{key}" if parent.key else key, depth + 1)
+            node.line = place.line
+            if key in entries:
+                raise node.fault(f"duplicate key; it is already on line {entries[key].line}")
+            if key == "<<":
+                for source in node.items():
+                    merged = source.entries() | merged
+            else:
+                entries[key] = node
+        return merged | entries
+
+
+def _split_number(left: Any, right: Any) -> bool:
+    """Whether two scalars are digits with a bare comma between them."""
+    return (
+        all(isinstance(event, yaml.ScalarEvent) and not event.style for event in (left, right))
+        and right.start_mark.index == left.end_mark.index + 1
+        and bool(re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", f"{left.value},{right.value}"))
+    )
+
+
+def _warn_of_decimal_commas(node: Node, events: list[Any]) -> None:
+    split = [_split_number(*pair) for pair in pairwise(events)]
+    # [100,200,300] is merely tight, but in [1,5, 2,0] the spaces set pairs apart.
+    if any(split) and not any(a and b for a, b in pairwise(split)) and (len(split) > 1 or events[0].value == "0"):
+        left, right = (event.value for event in events[split.index(True) :][:2])
+        advice = f"{left},{right} is read as two values; if that is a decimal comma, write {left}.{right}"
+        tell(f"warning: {node.locate(advice)}")
+
+
+def read_document(path: Path) -> Node:
+    text = read_text(path, limits.MAX_FILE_BYTES)
+    try:
+        events = yaml.parse(text, _LOADER)
+        builder = _Builder(path, events)
+        starts = (event for event in events if isinstance(event, yaml.DocumentStartEvent))
+        documents = [node for _ in starts if (node := builder.build(next(events), "", 0)).value is not None]
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line if error.problem_mark else 0
+        cause = ", ".join(filter(None, [error.context, error.problem]))
+        if "\t" in "".join(text.split("\n")[line : line + 1]):
+            cause = "it has a tab; indent with spaces"
+        raise LocatedError(f"{path}, line {line + 1}: is not valid YAML: {cause}") from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, max(text.find(chr(error.character)), 0))
+        raise LocatedError(f"{path}, line {line + 1}: has the control character {error.character:#04x}") from None
+    if len(documents) > 1:
+        raise documents[1].fault("a second YAML document starts here; a file holds one campaign")
+    if not documents:
+        raise LocatedError(f"{path}: is empty; `ecosim init` writes a campaign to start from")
+    return documents[0]

@@ -1,0 +1,83 @@
+"""The keys of a campaign file. Nested parts are typed Any here, and read by their own modules."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from ecosim.campaign.limits import MAX_RUNS
+from ecosim.values import Number, Whole
+
+Name = Annotated[str, Field(min_length=1)]
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+class CampaignKeys(Keys):
+    name: Name | None = None
+    """Folder of the results; by default the file's stem."""
+    description: str = ""
+    """Text for the top of the report."""
+    seed: Whole = Field(1, ge=0, lt=2**63)
+    """Seed from which every run's random stream follows."""
+    ranks: Whole | None = Field(None, ge=1, le=100_000)
+    """MPI ranks for each job; by default all the cores. A profile's `ranks` comes first."""
+    checkpoint_seconds: Number = Field(300, gt=0)
+    """Wall time between checkpoints of a run."""
+    keep_older_code: bool = False
+    """Use results from earlier versions of a model's code, and do not compute them again."""
+    plugins: Any = None
+    """Python files or modules that add models and analyses."""
+    studies: Any
+    """Studies, by name."""
+    claims: Any = None
+    """Statements to test against the results."""
+
+
+class StudyKeys(Keys):
+    model: Name
+    """The model to run."""
+    description: str = ""
+    """Text for the report."""
+    parameters: Any = None
+    """Fixed values; the rest take the model's defaults."""
+    grid: Any = None
+    """Lists or ranges of values, taken in every combination."""
+    cases: Any = None
+    """Labelled points, crossed with any grid."""
+    table: Name | None = None
+    """A CSV or TSV file with a point in each row, in place of cases."""
+    replicates: Whole = Field(1, ge=1, le=MAX_RUNS)
+    """Independent runs at each point."""
+    analyses: Any = None
+    """Analyses to make, each with any options."""
+
+
+class Claim(Keys):
+    statement: Name
+    """The claim, in words."""
+    paper: str = ""
+    """The value as its source gives it."""
+    study: Name
+    """The study that tests it."""
+    quantity: str = Field(pattern=r"^\w+\.\w+$")
+    """analysis.quantity, a row of that analysis's estimates."""
+    point: str | None = None
+    """The point's label, where the quantity is given for several."""
+    minus: str | None = None
+    """The label of another point, whose value is subtracted."""
+    above: Number | None = None
+    """The claim holds if the value is above this."""
+    below: Number | None = None
+    """The claim holds if the value is below this."""
+    sigmas: Number = Field(2, ge=0)
+    """Standard errors by which the value must clear a bound."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.above is None and self.below is None:
+            raise ValueError("a claim needs `above`, `below` or both")
+        if self.above is not None and self.below is not None and self.above >= self.below:
+            raise ValueError("`above` must be less than `below`")
+        return self

@@ -1,0 +1,62 @@
+"""The JSON Schema of a campaign file, for editors."""
+
+from typing import Any
+
+from pydantic import BaseModel
+
+from ecosim.campaign.keys import CampaignKeys, Claim, StudyKeys
+from ecosim.campaign.options import options_schema
+from ecosim.registry import analysis_names, get_model, model_names
+
+_ARITHMETIC = {"type": "string", "pattern": "[0-9]"}
+
+
+def _loosen(field: Any) -> Any:
+    """Editors see `1e-7` or `2**24` as text, and a formula such as `1` as a number."""
+    if isinstance(field, list):
+        return [_loosen(item) for item in field]
+    if not isinstance(field, dict):
+        return field
+    names = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
+    field = {names.get(key, key): _loosen(value) for key, value in field.items() if key != "title"}
+    if field.get("type") in ("number", "integer"):
+        return field | _ARITHMETIC | {"type": [field["type"], "string"]}
+    return field | {"type": ["string", "number"]} if field.get("type") == "string" else field
+
+
+def _object(keys: type[BaseModel], **nested: dict[str, Any]) -> dict[str, Any]:
+    schema = keys.model_json_schema()
+    fields = {name: _loosen(field) | nested.get(name, {}) for name, field in schema["properties"].items()}
+    return {"type": "object", "properties": fields, "required": schema.get("required", []), "additionalProperties": False}
+
+
+def _for_model(name: str) -> dict[str, Any]:
+    point = {"$ref": f"#/$defs/{name}"}
+    fields = get_model(name).parameters.model_fields
+    values = {key: {"$ref": f"#/$defs/{name}/properties/{key}"} for key in fields}
+    axes = {key: {"anyOf": [{"type": "array", "minItems": 1, "items": value}, {"$ref": "#/$defs/range"}, value]} for key, value in values.items()}
+    parts = {"parameters": point, "cases": {"additionalProperties": point}, "grid": {"properties": axes, "additionalProperties": False}}
+    return {"if": {"properties": {"model": {"const": name}}, "required": ["model"]}, "then": {"properties": parts}}
+
+
+def campaign_schema() -> dict[str, Any]:
+    number, ends = _loosen({"type": "number"}), ["from", "to", "step"]
+    options = {name: _object(options_schema(name)) | {"type": ["object", "null"]} for name in analysis_names()}
+    analysis = {"anyOf": [{"enum": analysis_names()}, {"type": "object", "properties": options}]}
+    study = _object(
+        StudyKeys,
+        model={"examples": model_names()},
+        analyses={"anyOf": [{"type": "array", "items": {"$ref": "#/$defs/analysis"}}, {"$ref": "#/$defs/analysis"}]},
+    )
+    campaign = _object(
+        CampaignKeys,
+        plugins={"type": ["array", "string"], "items": {"type": "string"}},
+        studies={"type": "object", "minProperties": 1, "additionalProperties": study | {"allOf": list(map(_for_model, model_names()))}},
+        claims={"type": "array", "items": _object(Claim)},
+    )
+    shared = {
+        "analysis": analysis,
+        "range": {"type": "object", "properties": dict.fromkeys(ends, number), "required": ends, "additionalProperties": False},
+        **{name: _object(get_model(name).parameters) for name in model_names()},
+    }
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "ecosim campaign", **campaign, "$defs": shared}

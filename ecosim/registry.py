@@ -1,0 +1,143 @@
+"""The models and analyses that a campaign can name: the shipped ones, and those of plugins."""
+
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ecosim.errors import EcosimError, InputError
+from ecosim.models.base import Model
+from ecosim.validation import match_name
+
+ModelClass = TypeVar("ModelClass", bound=type[Model[Any]])
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`compute` and `draw` are "module:function". `needs` lists records, as "group" or "group/column"."""
+
+    name: str
+    compute: str
+    draw: str | None
+    needs: tuple[str, ...] = ()
+
+    def suits(self, model: Model[Any]) -> bool:
+        offered = {*model.records, *(f"{group}/{name}" for group, names in model.records.items() for name in names)}
+        return offered.issuperset(self.needs)
+
+
+def _shipped(name: str, *needs: str) -> Analysis:
+    return Analysis(name, f"ecosim.analysis.{name}:{name}", f"ecosim.figures.{name}:draw", needs)
+
+
+_MODELS = {
+    "network": "ecosim.models.network:Network",
+    "chain": "ecosim.models.chain:Chain",
+    "invasion": "ecosim.models.invasion:Invasion",
+    "may": "ecosim.models.may:May",
+    "tangled_a": "ecosim.models.tangled:TangledA",
+    "tangled_b": "ecosim.models.tangled:TangledB",
+    "holling": "ecosim.models.tangled:Holling",
+}
+_ANALYSES = {
+    analysis.name: analysis
+    for analysis in [
+        Analysis("summary", "ecosim.analysis.summary:summary", None),
+        _shipped("series", "series/time"),
+        _shipped("psd", "series/time"),
+        _shipped("intervals", "events/time", "series/time"),
+        _shipped("lifetimes", "events/lifetime"),
+        _shipped("raster", "events/time", "events/species"),
+        _shipped("sizes", "events/time", "series/time"),
+        _shipped("percolation", "series/largest_cluster"),
+        _shipped("modulation", "series/growth_rate"),
+        _shipped("traits", "traits"),
+        _shipped("degrees", "degrees"),
+        _shipped("couplings", "snapshots/coupling"),
+        _shipped("accumulation", "arrivals"),
+        _shipped("quiet", "series/diversity"),
+        _shipped("phases", "series/diversity", "arrivals"),
+        _shipped("food_web", "communities"),
+        _shipped("invasion_map", "final/outcome"),
+        _shipped("invasion_cuts", "final/outcome"),
+        _shipped("invasion_residents", "final/outcome"),
+        _shipped("stability", "final/leading_eigenvalue"),
+    ]
+}
+_added_models: dict[str, Model[Any]] = {}
+_SHIPPED_ANALYSES = frozenset(_ANALYSES)
+
+
+def resolve(reference: str) -> Any:
+    module, _, name = reference.partition(":")
+    return getattr(import_module(module), name)
+
+
+def register_model(model: ModelClass) -> ModelClass:
+    """Class decorator that lets campaigns and `simulate` name a model."""
+    if model.name in _MODELS or not model.name.isidentifier():
+        raise InputError(f"a model cannot be named {model.name!r}; use a plain word that no shipped model has")
+    _added_models[model.name] = model()
+    return model
+
+
+def register_analysis(*, needs: Iterable[str] = (), draw: Callable[..., Any] | None = None) -> Callable[[F], F]:
+    """Function decorator that lets campaigns name an analysis. Its keyword arguments are its options."""
+
+    def register(function: F) -> F:
+        name = function.__name__
+        if name in _SHIPPED_ANALYSES:
+            raise InputError(f"an analysis cannot be named {name!r}, as a shipped one is")
+        drawing = f"{draw.__module__}:{draw.__name__}" if draw else None
+        _ANALYSES[name] = Analysis(name, f"{function.__module__}:{name}", drawing, tuple(needs))
+        return function
+
+    return register
+
+
+def model_names() -> list[str]:
+    return [*_MODELS, *_added_models]
+
+
+@cache
+def _shipped_model(name: str) -> Model[Any]:
+    return resolve(_MODELS[name])()
+
+
+def get_model(name: str) -> Model[Any]:
+    name = match_name(name, model_names(), "model")
+    return _added_models.get(name) or _shipped_model(name)
+
+
+def analysis_names(model: Model[Any] | None = None) -> list[str]:
+    return [name for name, analysis in _ANALYSES.items() if model is None or analysis.suits(model)]
+
+
+def get_analysis(name: str) -> Analysis:
+    return _ANALYSES[match_name(name, _ANALYSES, "analysis")]
+
+
+def load_plugin(source: str) -> None:
+    """Import a plugin, given as a path that ends in .py or as a module's name."""
+    module = source
+    if source.endswith(".py"):
+        path = Path(source).resolve()
+        if not path.is_file():
+            raise InputError(f"the plugin {source} does not exist")
+        module = path.stem
+        if str(path.parent) not in sys.path:
+            sys.path.append(str(path.parent))
+        spec = find_spec(module) if "." not in module else None
+        if not spec or Path(spec.origin or "").resolve() != path:
+            raise InputError(f"rename the plugin {source}: its name has a dot, or another module has it too")
+    try:
+        import_module(module)
+    except EcosimError:
+        raise
+    except Exception as error:
+        raise InputError(f"the plugin {source} failed to load: {type(error).__name__}: {error}") from error

@@ -1,0 +1,43 @@
+"""One run's results, in memory or in a file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ecosim.models.base import Array
+
+COMPLETE, EXTINCT, FAILED = "complete", "extinct", "failed"
+Columns = Mapping[str, Array]
+
+
+@dataclass(eq=False)
+class Run:
+    """Each group of records is an attribute too: `run.events["time"]`, `run.series["prey"]`."""
+
+    model: str
+    parameters: dict[str, Any]
+    seed: int
+    replicate: int
+    run_id: str
+    status: str
+    summary: dict[str, float]
+    groups: Mapping[str, Columns] = field(repr=False)
+    provenance: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    cpu_seconds: float = 0.0
+    reason: str = ""
+    study: str = ""
+    case: str = ""
+
+    def __getattr__(self, name: str) -> Columns:
+        if name.startswith("_") or name not in self.__dict__.get("groups", ()):
+            raise AttributeError(f"this run has no records named {name!r}")
+        return self.groups[name]
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """The recorded span of time, cut short where everything died."""
+        start = self.parameters.get("warmup", 0)
+        if self.status != EXTINCT:
+            return start, start + self.parameters["duration"]
+        times = self.series["time"]
+        return start, times[-1].item() if len(times) else start

@@ -1,0 +1,33 @@
+"""A job as the planner writes it down, so that a retry or a cluster node needs no campaign file."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ecosim.errors import LaunchError
+from ecosim.identity import RunSpec
+from ecosim.store.files import read_json, write_json
+from ecosim.store.folder import Folder
+
+
+class Item(NamedTuple):
+    spec: RunSpec
+    seconds: float
+    parent: tuple[str, str] | None = None  # bundle and id of a shorter run to go on from
+
+
+@dataclass
+class Job:
+    bundle: str
+    items: list[Item]
+    plugins: list[str]
+    checkpoint_seconds: float
+
+    def save(self, folder: Folder) -> None:
+        items = [[s.model, s.parameters, s.seed, s.replicate, s.code, seconds, parent] for s, seconds, parent in self.items]
+        write_json(folder.job(self.bundle), vars(self) | {"items": items})
+
+    @classmethod
+    def read(cls, folder: Folder, bundle: str) -> "Job":
+        if not (saved := read_json(folder.job(bundle))):
+            raise LaunchError(f"{folder.job(bundle)} is missing or damaged; start the campaign again")
+        return cls(**saved | {"items": [Item(RunSpec(*row[:5]), *row[5:]) for row in saved["items"]]})

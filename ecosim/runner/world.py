@@ -1,0 +1,92 @@
+"""The ranks of a job, and the queue that they share. Waiting is done by sleeping, since MPI's own waits spin."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from ecosim.errors import LaunchError
+
+_BATCH_SECONDS = 0.5
+_LONGEST_NAP = 0.01
+
+
+def _wait(ready: Callable[[], Any], meanwhile: Callable[[], None]) -> None:
+    """Naps grow with the wait, so that answers are quick and a long wait is cheap."""
+    started = time.monotonic()
+    while not ready():
+        meanwhile()
+        time.sleep(min(_LONGEST_NAP, 1e-4 + (time.monotonic() - started) / 10))
+
+
+class _Queue:
+    """Indices in order. Cheap runs go in batches, which shrink towards the end."""
+
+    def __init__(self, costs: dict[int, float], ranks: int) -> None:
+        self._waiting, self._left = deque(costs.items()), sum(costs.values())
+        self._ranks, self._lock = ranks, threading.Lock()
+
+    def take(self) -> list[int]:
+        with self._lock:
+            batch: list[int] = []
+            budget = min(_BATCH_SECONDS, self._left / (8 * self._ranks))
+            while self._waiting and (not batch or self._waiting[0][1] <= budget):
+                index, cost = self._waiting.popleft()
+                batch.append(index)
+                budget, self._left = budget - cost, self._left - cost
+            return batch
+
+
+class World:
+    """A job of one rank never loads MPI. `meanwhile` is called in every wait, and may raise to end it."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self.rank = size, 0
+        self.meanwhile: Callable[[], None] = lambda: None
+        if size == 1:
+            return
+        try:
+            from mpi4py import MPI
+        except (ImportError, RuntimeError) as error:
+            raise LaunchError(f"a job of {size} ranks cannot load MPI: {str(error).splitlines()[0]}") from None
+        self._mpi, self._comm = MPI, MPI.COMM_WORLD
+        self.rank = self._comm.rank
+        if self._comm.size != size:
+            raise LaunchError(
+                f"the job asked for {size} ranks, but its MPI world has size {self._comm.size}. "
+                "The launcher and the MPI library do not match; see `launcher` in the cluster guide"
+            )
+
+    def barrier(self) -> None:
+        if self.size > 1:
+            _wait(self._comm.Ibarrier().Test, self.meanwhile)
+
+    def share(self, costs: dict[int, float]) -> Iterator[int]:
+        """Yield this rank's indices as it comes free. Rank 0 computes too, and answers the rest from a thread."""
+        if self.rank:
+            while batch := self._ask():
+                yield from batch
+            return
+        queue = _Queue(costs, self.size)
+        server = threading.Thread(target=self._serve, args=(queue,), daemon=True)
+        server.start()
+        while batch := queue.take():
+            yield from batch
+        _wait(lambda: not server.is_alive(), self.meanwhile)
+
+    def _ask(self) -> list[int]:
+        self._comm.send(None, dest=0)
+        _wait(lambda: self._comm.iprobe(source=0), self.meanwhile)
+        return self._comm.recv(source=0)
+
+    def _serve(self, queue: _Queue) -> None:
+        working = self.size - 1
+        while working:
+            status = self._mpi.Status()
+            # A first probe may only make progress, so a second one saves a nap.
+            _wait(lambda: self._comm.iprobe() or self._comm.iprobe(), lambda: None)
+            self._comm.recv(status=status)
+            batch = queue.take()
+            self._comm.send(batch, dest=status.source)
+            working -= not batch

@@ -1,0 +1,138 @@
+"""Writes result files. A piece holds one finished run, and a bundle all the runs of a job."""
+
+import json
+import math
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ecosim.errors import StoreError
+from ecosim.identity import RunSpec
+from ecosim.models.base import Column, State
+from ecosim.store import hdf5
+from ecosim.store.files import written_aside
+from ecosim.store.folder import Folder
+from ecosim.store.journal import Journal, pack
+
+INDEX = {
+    "run_id": "name of the run's group under /runs",
+    "identity": "hash of model, parameters, seed and replicate",
+    "lineage": "hash shared by runs that differ only in duration; empty if no state is stored",
+    "duration": "recorded time, or 0 for a model without one",
+    "model": "name of the model",
+    "parameters": "every parameter, as JSON",
+    "seed": "seed of the campaign",
+    "replicate": "replicate, from 0",
+    "status": "complete, extinct or failed",
+    "reason": "why the run failed",
+    "cpu_seconds": "processor time spent on the run",
+    "summary": "the summary values, as JSON",
+    "provenance": "software, machine and time, as JSON",
+}
+
+
+@dataclass
+class Ending:
+    status: str
+    summary: dict[str, float]
+    cpu_seconds: float
+    provenance: dict[str, Any]
+    reason: str = ""
+    state: State | None = None
+
+
+def _attributes(spec: RunSpec, ending: Ending) -> dict[str, Any]:
+    """Parameters and summary come both as JSON and one by one, for tools that read no JSON."""
+    loose = {
+        name: value if isinstance(value, str | int | float) else json.dumps(value)
+        for name, value in (spec.values | ending.summary).items()
+    }
+    summary = {name: value if math.isfinite(value) else None for name, value in ending.summary.items()}
+    return loose | {
+        "format_version": hdf5.FORMAT_VERSION,
+        "run_id": spec.run_id,
+        "identity": spec.identity,
+        "lineage": "" if ending.state is None else spec.lineage,
+        "model": spec.model,
+        "parameters": spec.parameters,
+        "seed": spec.seed,
+        "replicate": spec.replicate,
+        "status": ending.status,
+        "reason": ending.reason,
+        "cpu_seconds": ending.cpu_seconds,
+        "summary": json.dumps(summary),
+        "provenance": json.dumps(ending.provenance),
+    }
+
+
+def write_piece(path: Path, spec: RunSpec, columns: dict[str, dict[str, Column]], journal: Journal, ending: Ending) -> None:
+    with hdf5.create(path) as file:
+        run = file.create_group("run")
+        run.attrs.update(_attributes(spec, ending))
+        datasets, filled = {}, dict.fromkeys(journal.shapes, 0)
+        for name in dict.fromkeys(["events", "series", "final", *columns]):
+            group = run.create_group(name)
+            for key, column in columns.get(name, {}).items():
+                shape = journal.shapes.get(f"{name}/{key}", (0,))
+                datasets[f"{name}/{key}"] = hdf5.new_dataset(group, key, shape, column.dtype, column.description)
+        for name, block in journal.blocks():
+            if block.ndim:
+                datasets[name][filled[name] : filled[name] + len(block)] = block
+                filled[name] += len(block)
+            else:
+                datasets[name][()] = block
+        if ending.state is not None:
+            state = np.frombuffer(pack(ending.state), np.uint8)
+            hdf5.write_array(file, "state", state, "the state that a longer run goes on from, as a NumPy .npz archive")
+
+
+def piece_is_sound(path: Path) -> bool:
+    """Reads every chunk, since a piece is not synced and a power cut may have torn it."""
+
+    def read(_: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset) and item.chunks and item.size:
+            for chunk in item.iter_chunks():
+                item[chunk]
+
+    try:
+        with hdf5.reading(path) as file:
+            file.visititems(read)
+    except StoreError:
+        return False
+    return True
+
+
+def publish(folder: Folder, name: str) -> None:
+    """Give the spare bundle its place under runs/."""
+    with written_aside(folder.bundle(name), sync=True) as scratch:
+        try:
+            os.link(folder.spare_bundle(name), scratch)
+        except OSError:  # a file system without hard links
+            shutil.copyfile(folder.spare_bundle(name), scratch)
+    folder.bundle(name).touch()
+
+
+def write_bundle(folder: Folder, name: str, run_ids: list[str]) -> None:
+    """Join the runs' pieces, without recompressing them, and remove the pieces."""
+    index: dict[str, list[Any]] = {column: [] for column in INDEX}
+    with hdf5.create(folder.spare_bundle(name), sync=True) as file:
+        runs, states, columns = (file.create_group(group) for group in ("runs", "states", "index"))
+        for run_id in run_ids:
+            with hdf5.reading(folder.piece(run_id)) as piece:
+                attributes = piece["run"].attrs
+                for column, values in index.items():
+                    values.append(attributes.get(column, 0))
+                piece.copy("run", runs, run_id)
+                if "state" in piece:
+                    piece.copy("state", states, run_id)
+        index["duration"] = [value if isinstance(value, float | np.number) else 0 for value in index["duration"]]
+        for column, description in INDEX.items():
+            hdf5.write_array(columns, column, index[column], description)
+    publish(folder, name)
+    for run_id in run_ids:
+        folder.piece(run_id).unlink()

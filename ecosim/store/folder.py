@@ -1,0 +1,83 @@
+"""Where everything lies in a campaign's results folder."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ecosim.text import file_name
+
+
+@dataclass(frozen=True)
+class Folder:
+    root: Path
+
+    @property
+    def runs(self) -> Path:
+        return self.root / "runs"
+
+    @property
+    def unfinished(self) -> Path:
+        """Finished runs and checkpoints of jobs that have not ended. Snakemake knows nothing of them."""
+        return self.root / "unfinished"
+
+    @property
+    def damaged(self) -> Path:
+        return self.root / "damaged"
+
+    @property
+    def logs(self) -> Path:
+        return self.root / "logs"
+
+    @property
+    def table(self) -> Path:
+        return self.root / "runs.csv"
+
+    @property
+    def claims(self) -> Path:
+        return self.root / "claims.csv"
+
+    @property
+    def report(self) -> Path:
+        return self.root / "report.html"
+
+    @property
+    def private(self) -> Path:
+        """The workflow's bookkeeping. Losing it costs no simulation."""
+        return self.root / ".ecosim"
+
+    @property
+    def stop_request(self) -> Path:
+        return self.private / "stop"
+
+    def bundle(self, name: str) -> Path:
+        return self.runs / f"{name}.h5"
+
+    def spare_bundle(self, name: str) -> Path:
+        """A second name for a new bundle, since Snakemake deletes the output of a job killed as it ends."""
+        return self.unfinished / f"{name}.bundle"
+
+    def piece(self, run_id: str) -> Path:
+        return self.unfinished / f"{run_id}.h5"
+
+    def checkpoint(self, run_id: str) -> Path:
+        return self.unfinished / f"{run_id}.checkpoint"
+
+    def journal(self, run_id: str) -> Path:
+        return self.unfinished / f"{run_id}.journal"
+
+    def job(self, bundle: str) -> Path:
+        return self.private / "jobs" / f"{bundle}.json"
+
+    def paused(self, bundle: str) -> Path:
+        return self.private / "jobs" / f"{bundle}.paused"
+
+    def job_log(self, bundle: str) -> Path:
+        return self.logs / f"job-{bundle}.log"
+
+    def analysis(self, study: str) -> Path:
+        return self.root / "analysis" / file_name(study)
+
+    def figures(self, study: str) -> Path:
+        return self.root / "figures" / file_name(study)
+
+    def entry_file(self, study: str) -> Path:
+        return self.root / "studies" / f"{file_name(study)}.h5"

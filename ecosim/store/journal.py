@@ -1,0 +1,121 @@
+"""The records of a run in progress, and its checkpoint.
+
+Records are appended to a journal, and a checkpoint holds the state with the journal's length.
+So a checkpoint costs the same however much is recorded, and a torn append does no harm.
+"""
+
+import io
+import os
+import zipfile
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ecosim.errors import StoreError
+from ecosim.models.base import Array, State
+from ecosim.store.files import write_error, written_aside
+from ecosim.store.folder import Folder
+
+_BUFFER_BYTES = 8_000_000
+_MARKS = "(checkpoint)"
+
+
+def pack(arrays: dict[str, Array]) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:  # as np.savez, which reserves some names
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def unpack(data: bytes) -> dict[str, Array]:
+    """Each array has a CRC, so damage raises StoreError."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return {name[:-4]: np.load(io.BytesIO(archive.read(name))) for name in archive.namelist()}
+    except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, RuntimeError, OSError) as error:
+        raise StoreError(f"it fails its check: {error}") from None
+
+
+class Journal:
+    """Columns by "group/column". Short runs never touch the disk."""
+
+    def __init__(self, folder: Folder, run_id: str) -> None:
+        self.path, self.checkpoint_path = folder.journal(run_id), folder.checkpoint(run_id)
+        self.clear()
+
+    def clear(self) -> None:
+        self.shapes: dict[str, tuple[int, ...]] = {}
+        self._pending: dict[str, list[Array]] = defaultdict(list)
+        self._pending_bytes = self._length = 0
+
+    def _grow(self, name: str, block: Array) -> None:
+        known = self.shapes.get(name)
+        self.shapes[name] = (known[0] + len(block), *block.shape[1:]) if known else block.shape
+
+    def append(self, name: str, block: Array) -> None:
+        self._grow(name, block)
+        if block.size:
+            self._pending[name].append(block)
+            self._pending_bytes += block.nbytes + 200
+        if self._pending_bytes > _BUFFER_BYTES:
+            self._flush(sync=False)
+
+    def _joined(self) -> dict[str, Array]:
+        return {name: parts[0] if len(parts) == 1 else np.concatenate(parts) for name, parts in self._pending.items()}
+
+    def _flush(self, sync: bool) -> None:
+        data = pack(self._joined())
+        try:
+            with self.path.open("rb+" if self._length else "wb") as file:
+                file.seek(self._length)
+                file.write(len(data).to_bytes(8, "little"))
+                file.write(data)
+                file.flush()
+                if sync:
+                    os.fsync(file.fileno())
+        except OSError as error:
+            raise write_error(self.path, error) from None
+        self._length += 8 + len(data)
+        self._pending, self._pending_bytes = defaultdict(list), 0
+
+    def blocks(self) -> Iterator[tuple[str, Array]]:
+        if self._length:
+            with self.path.open("rb") as file:
+                while (left := self._length - file.tell()) > 0:
+                    yield from unpack(file.read(min(int.from_bytes(file.read(8), "little"), left))).items()
+        yield from self._joined().items()
+
+    def save(self, state: State, cpu_seconds: float, progress: float) -> None:
+        self._flush(sync=True)
+        with written_aside(self.checkpoint_path, sync=True) as scratch:
+            scratch.write_bytes(pack(state | {_MARKS: np.array([self._length, cpu_seconds, progress])}))
+
+    def restore(self) -> tuple[State, float] | None:
+        """The saved state and CPU time, if there is a checkpoint. Raises StoreError if it is damaged."""
+        if not self.checkpoint_path.exists():
+            return None
+        state = unpack(self.checkpoint_path.read_bytes())
+        if _MARKS not in state or not self.path.exists():
+            raise StoreError("part of it is missing")
+        length, cpu_seconds, _ = state.pop(_MARKS)
+        self._length = int(length)
+        for name, block in self.blocks():
+            self._grow(name, block)
+        return state, float(cpu_seconds)
+
+    def discard(self) -> None:
+        self.checkpoint_path.unlink(missing_ok=True)
+        self.path.unlink(missing_ok=True)
+        self.clear()
+
+
+def saved_progress(folder: Folder, run_id: str) -> float:
+    try:
+        with zipfile.ZipFile(folder.checkpoint(run_id)) as archive:
+            return float(np.load(io.BytesIO(archive.read(f"{_MARKS}.npy")))[2])
+    except (OSError, zipfile.BadZipFile, KeyError, ValueError):
+        return 0.0

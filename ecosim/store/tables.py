@@ -1,0 +1,39 @@
+"""Tables of numbers, as HDF5 and as CSV."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ecosim.store import hdf5
+from ecosim.store.files import written_aside
+from ecosim.text import file_name, to_cell
+
+Tables = dict[str, pd.DataFrame]
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    text = {name: column.map(to_cell) for name, column in table.items() if not pd.api.types.is_numeric_dtype(column)}
+    with written_aside(path) as scratch:
+        table.assign(**text).rename(columns=to_cell).to_csv(scratch, index=False, encoding="utf-8")
+
+
+def write_tables(folder: Path, analysis: str, tables: Tables) -> list[Path]:
+    """`analysis`.h5 with a group for each table, and a CSV file for each."""
+    paths = [folder / f"{analysis}.h5"]
+    with hdf5.create(paths[0]) as file:
+        for name, table in tables.items():
+            group = file.create_group(file_name(name), track_order=True)
+            for key, column in table.items():
+                description = f"{str(key).replace('_', ' ')}, in the table {name} of the analysis {analysis}"
+                hdf5.write_array(group, file_name(str(key)), column.infer_objects().to_numpy(), description)
+            paths.append(folder / f"{analysis}_{file_name(name)}.csv")
+            write_csv(paths[-1], table)
+    return paths
+
+
+def read_tables(path: Path) -> Tables:
+    with hdf5.reading(path) as file:
+        return {
+            name: pd.DataFrame({key: hdf5.read_array(dataset) for key, dataset in group.items()})
+            for name, group in file.items()
+        }

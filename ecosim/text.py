@@ -1,0 +1,37 @@
+"""Keeps users' names and labels as mere text in paths and spreadsheets."""
+
+import json
+import unicodedata
+from typing import Any
+from urllib.parse import quote
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def file_name(label: str) -> str:
+    """One path component, different for each label. Odd characters and leading dots are percent-coded."""
+    name = "".join(
+        char if char.isalnum() or char in " _-.,=+()" else quote(char, safe="").replace("~", "%7E")
+        for char in unicodedata.normalize("NFC", label)
+    )
+    return f"%{ord(name[0]):X}{name[1:]}" if name[0] in ".-" else name
+
+
+def to_cell(value: Any) -> Any:
+    """An apostrophe stops a spreadsheet from running text as a formula."""
+    if isinstance(value, list | dict):
+        return json.dumps(value)
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def from_cell(text: str) -> str:
+    return text.removeprefix("'")
+
+
+def show(value: Any) -> str:
+    """A parameter's value as a person would write it."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(show, value))}]"
+    if isinstance(value, bool) or value is None:
+        return json.dumps(value)
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
