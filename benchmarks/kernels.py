@@ -48,7 +48,7 @@ def _ratio(name: str, theirs: Callable[[int], float], own: Callable[[int], float
 
 def network() -> Iterator[Row]:
     ours("network", warmup=0, duration=1)
-    for size, span, target in ((100, 5e4, 8), (400, 1.5e4, 6), (10_000, 500, 3)):
+    for size, span, target in ((100, 1e5, 8), (400, 3e4, 6), (10_000, 500, 3)):
         for step in (0.1, 1):
             yield _ratio(
                 f"network, N = {size}, against dt = {step}",
@@ -56,9 +56,8 @@ def network() -> Iterator[Row]:
                 lambda seed: ours("network", N=size, warmup=0, duration=span, seed=seed),
                 target if step == 0.1 else None,
             )
-    # With one bound on the wait, the steps are alike at both sizes.
-    small, large = (ours("network", N=size, warmup=0, duration=1e7 / size, max_wait=0.1) for size in (4000, 40_000))
-    yield Row("network, cost per species at N = 40,000 over N = 4,000", large / small, "×", at_most=3)
+    small, large = (ours("network", N=size, warmup=0, duration=500) for size in (10_000, 100_000))
+    yield Row("network, power of N in the cost, from N = 10,000 to 100,000", np.log10(large / small), "", at_most=1.5)
 
 
 def chain() -> Iterator[Row]:

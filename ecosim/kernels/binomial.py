@@ -1,22 +1,15 @@
 """Exact binomial draws."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
-from ecosim.kernels.jit import inline, peek, routine
+from ecosim.kernels.bits import popcount
+from ecosim.kernels.jit import inline, peek
 from ecosim.kernels.random import U, random_bits, uniform
 from ecosim.models.base import Array
 
 _LOG_FACTORIAL = np.array([math.lgamma(k + 1) for k in range(8192)])
-
-
-@intrinsic
-def _popcount(_: Any, bits: Any) -> Any:
-    return types.int64(types.uint64), lambda context, builder, signature, args: builder.ctpop(args[0])
 
 
 @inline
@@ -26,9 +19,9 @@ def _by_bits(rng: Array, trials: int, p: float) -> int:
     while trials:
         ones, left = 0, trials
         while left > 64:
-            ones += _popcount(random_bits(rng))
+            ones += popcount(random_bits(rng))
             left -= 64
-        ones += _popcount(random_bits(rng) >> U(64 - left))
+        ones += popcount(random_bits(rng) >> U(64 - left))
         digits <<= 1
         digit = digits >> 63  # all ones where p's digit is 1
         successes += (trials - ones) & digit
@@ -63,18 +56,26 @@ def _by_rejection(rng: Array, trials: int, p: float) -> int:
         u, v = uniform(rng) - 0.5, uniform(rng)
         margin = 0.5 - abs(u)
         x = (2 * a / margin + b) * u + trials * p + 0.5
-        if margin >= 0.07 and v * b <= 0.92 * b - 4.2:
+        if (margin >= 0.07) & (v * b <= 0.92 * b - 4.2):
             return int(x)
         if not 0 <= x < trials + 1:
             continue
         k, mode = int(x), int((trials + 1) * p)
-        bound = _log_factorial(mode) - _log_factorial(k) + _log_factorial(trials - mode)
-        bound += (k - mode) * math.log(p / (1 - p)) - _log_factorial(trials - k)
-        if math.log(v * (2.83 + 5.1 / b) * spread / (a / (margin * margin) + b)) <= bound:
+        height = math.log(v * (2.83 * b + 5.1) * spread * margin * margin / (b * (a + b * margin * margin)))
+        # Kachitvichyanukul and Schmeiser's bounds on ln f(k)/f(mode) (Commun. ACM 31, 216, 1988) settle most cases.
+        away, precision = abs(k - mode), 1 / (spread * spread)
+        gaussian = -0.5 * away * away * precision
+        slack = away * precision * ((away * (away * (1 / 3) + 0.625) + 1 / 6) * precision + 0.5)
+        if (abs(height - gaussian) > slack) & (2 * away + 2 < spread * spread):
+            bound = gaussian
+        else:
+            bound = _log_factorial(mode) - _log_factorial(k) + _log_factorial(trials - mode)
+            bound += (k - mode) * math.log(p / (1 - p)) - _log_factorial(trials - k)
+        if height <= bound:
             return k
 
 
-@routine
+@inline
 def _many(rng: Array, trials: int, p: float) -> int:
     rarer = min(p, 1 - p)
     if trials <= 192 or rarer == 0:
@@ -85,6 +86,6 @@ def _many(rng: Array, trials: int, p: float) -> int:
 
 @inline
 def binomial(rng: Array, trials: int, p: float) -> int:
-    if trials <= 2:
-        return int((uniform(rng) < p) & (trials > 0)) + int((uniform(rng) < p) & (trials > 1))
+    if trials == 1:
+        return int(uniform(rng) < p)
     return _many(rng, trials, min(p, 1.0)) if p > 0 else 0

@@ -7,23 +7,22 @@ young mutants, so burying them rewrites only the tails of both lists.
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
+from ecosim.kernels.bits import folded_product, lowest_bit
 from ecosim.kernels.jit import inline, peek
 from ecosim.kernels.random import U, to_unit
 from ecosim.models.base import Array
 
 MODEL_A, MODEL_B, HOLLING, FORAGING = range(4)
 FILTER_BITS = 12
+_RECEIVER = U(0xE7037ED1A0B428DB)  # turns a key into another, so that M[I, J] and M[J, I] are unrelated
 
 SPECIES = np.dtype(
     [("key", "u8"), ("born", "i8"), ("uptake", "f8"), ("cost", "f8"), ("self_interaction", "f8")]
-    + [(name, "i4") for name in ("genome", "count", "peak", "mutants", "moved_to")],
+    + [(name, "i4") for name in ("genome", "count", "peak", "last_child", "moved_to")],
     align=True,
 )
-# strength is M[eater, prey]. Model A has a link each way; in the others M[prey, eater] is minus it.
+# strength is M[eater, prey], and M[prey, eater] is minus it. Only Model A keeps that apart, in `backward`.
 LINK = np.dtype([("eater", "u4"), ("prey", "u4"), ("strength", "f8")], align=True)
 
 
@@ -39,18 +38,6 @@ class World(NamedTuple):
     producer_share: float
     efficiency: float
     max_interaction: float
-
-
-@intrinsic
-def _folded_product(_: Any, a: Any, b: Any) -> Any:
-    """The two halves of the 128-bit product, XORed: a symmetric hash of two random keys."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        wide, narrow = ir.IntType(128), ir.IntType(64)
-        product = builder.mul(*(builder.zext(arg, wide) for arg in args))
-        return builder.xor(builder.trunc(product, narrow), builder.trunc(builder.lshr(product, wide(64)), narrow))
-
-    return types.uint64(types.uint64, types.uint64), generate
 
 
 @inline
@@ -95,27 +82,27 @@ def find(species: Array, size: int, census: Array, key: Any) -> int:
 
 
 @inline
-def link_to_elders(world: World, species: Array, links: Array, count: int, young: int) -> int:
+def link_to_elders(world: World, species: Array, links: Array, backward: Array, count: int, young: int) -> int:
     """Append the links between `young` and all older species. Returns the new number of links."""
     one = species[young]
     key, is_producer = one.key, one.uptake > 0
     if world.kind == MODEL_A:
         for old in range(young):
-            other, up, down = species[old].key, peek(links, count + 2 * old), peek(links, count + 2 * old + 1)
-            pair = _folded_product(key, other)
-            up.eater, up.prey, up.strength = young, old, 2 * to_unit(_mix(pair, 1 + (key < other))) - 1
-            down.eater, down.prey, down.strength = old, young, 2 * to_unit(_mix(pair, 2 - (key < other))) - 1
-        return count + 2 * young
+            other, link = species[old].key, peek(links, count + old)
+            link.eater, link.prey = young, old
+            link.strength = np.int64(folded_product(key, other ^ _RECEIVER)) * 2.0**-63
+            backward[U(count + old)] = np.int64(folded_product(other, key ^ _RECEIVER)) * 2.0**-63
+        return count + young
     limit, scale = U(min(world.connectance, 1 - 2.0**-53) * 2.0**64), world.max_interaction * 2.0**-32
     for block in range(0, young, 64):
         hits = U(0)  # a mask, since a branch for each pair would often be mispredicted
         for old in range(min(block + 64, young) - 1, block - 1, -1):
-            hits = hits + hits + U(_folded_product(key, peek(species, old).key) < limit)
+            hits = hits + hits + U(folded_product(key, peek(species, old).key) < limit)
         while hits:
-            old = block + _lowest_bit(hits)
+            old = block + lowest_bit(hits)
             hits &= hits - U(1)
             other, link = peek(species, old), peek(links, count)
-            bits = _mix(_folded_product(key, other.key), 1)
+            bits = _mix(folded_product(key, other.key), 1)
             triangular = np.int64(bits >> U(32)) - np.int64(bits & U(0xFFFFFFFF)) + 0.5
             mixed = is_producer != (other.uptake > 0)
             young_eats = (mixed & (not is_producer)) | ((not mixed) & ((triangular > 0) == (key < other.key)))
@@ -125,22 +112,22 @@ def link_to_elders(world: World, species: Array, links: Array, count: int, young
     return count
 
 
-@intrinsic
-def _lowest_bit(_: Any, bits: Any) -> Any:
-    return types.int64(types.uint64), lambda c, builder, s, args: builder.cttz(args[0], ir.IntType(1)(1))
-
-
 @inline
-def drop_links(species: Array, links: Array, count: int, first_dead: int) -> int:
+def drop_links(world: World, species: Array, links: Array, backward: Array, count: int, first_dead: int) -> int:
     """Renumber the links by `moved_to`, and drop those of the dead. Returns the new number of links."""
-    kept, high = 0, count
-    while kept < high:  # bisect for the first link that can touch a dead species
-        middle = (kept + high) >> 1
-        untouched = max(peek(links, middle).eater, peek(links, middle).prey) < first_dead
-        kept, high = (middle + 1, high) if untouched else (kept, middle)
+    kept, span = 0, count + 1
+    if world.kind == MODEL_A:
+        kept, span = min(count, first_dead * (first_dead - 1) >> 1), 1
+    while span > 1:  # bisect for the first link that can touch a dead species
+        half = span >> 1
+        link = peek(links, kept + half - 1)
+        kept += half * (max(link.eater, link.prey) < first_dead)
+        span -= half
     for place in range(kept, count):
         source, target = peek(links, place), peek(links, kept)
         eater, prey = species[source.eater].moved_to, species[source.prey].moved_to
         target.eater, target.prey, target.strength = eater, prey, source.strength
+        if world.kind == MODEL_A:
+            backward[U(kept)] = peek(backward, place)
         kept += (eater | prey) >= 0
     return kept

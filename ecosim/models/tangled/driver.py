@@ -15,10 +15,11 @@ from ecosim.models.tangled.reproduction import CHANCE, WORK_ROWS
 _FOUNDERS = 100
 _CHUNK_WORK = 20_000_000
 _CLOCK = np.dtype(
-    [(name, "i8") for name in ("time", "size", "linked", "links", "mutants", "total", "gap", "stored_at")]
+    [(name, "i8") for name in ("time", "size", "linked", "links", "parents", "total", "stored_at")]
     + [(name, "i8") for name in ("event_rows", "arrival_rows", "series_rows", "extinctions", "extinction_size")]
-    + [(name, "i8") for name in ("events", "samples")]
-    + [(name, "f8") for name in ("gap_scale", "producers", "consumers", "diversity", "richness")]
+    + [(name, "i8") for name in ("events", "samples", "next_mutant", "skips_left")]
+    + [("skips", "i8", (kernel.SKIPS,))]
+    + [(name, "f8") for name in ("skip_scale", "producers", "consumers", "diversity", "richness")]
 )
 
 
@@ -39,6 +40,7 @@ def assemble(p: TangledParameters, seed: np.random.SeedSequence, genomes: Array,
         "seed": seed.generate_state(5, np.uint64)[4:],  # the first words seed the generator
         "species": np.zeros(max(64, len(genomes)), community.SPECIES),
         "links": np.zeros(1024, community.LINK),
+        "backward": np.zeros(1024),
         "census": np.zeros(1 << community.FILTER_BITS, np.int32),
         "lifetimes": np.zeros((len(kernel.LIFETIME_EDGES) - 1, 2), np.int64),
         "rng": new_generator(seed),
@@ -47,7 +49,7 @@ def assemble(p: TangledParameters, seed: np.random.SeedSequence, genomes: Array,
     world = _world(p, state["seed"])
     kernel.found_species(world, state["species"], state["census"], genomes, counts)
     kernel.start_mutations(world, state["rng"], state["clock"])
-    state["clock"]["size"], state["clock"]["mutants"] = len(genomes), -1
+    state["clock"]["size"] = len(genomes)
     return state
 
 
@@ -82,6 +84,7 @@ def run_until(p: TangledParameters, state: State, columns: dict[str, dict[str, C
         _world(p, state["seed"]),
         state["species"],
         state["links"],
+        state["backward"],
         state["census"],
         state["rng"],
         kernel.Rules(p.warmup, stop, p.sample_every, p.min_peak),
@@ -93,8 +96,7 @@ def run_until(p: TangledParameters, state: State, columns: dict[str, dict[str, C
     clock = state["clock"][0]
     if status == kernel.UNBOUNDED:
         raise RunFailedError(f"the population passed 1e9 in generation {clock['time']}; set a finite capacity")
-    if status != kernel.PAUSED:
-        short = "species" if status == kernel.NEEDS_SPECIES else "links"
+    for short in {kernel.NEEDS_SPECIES: ["species"], kernel.NEEDS_LINKS: ["links", "backward"]}.get(status, []):
         state[short] = np.concatenate([state[short], np.zeros_like(state[short])], dtype=state[short].dtype)
     return {
         "events": rows(events, clock["event_rows"]),
@@ -105,7 +107,7 @@ def run_until(p: TangledParameters, state: State, columns: dict[str, dict[str, C
 
 def between_generations(state: State) -> bool:
     clock = state["clock"][0]
-    return bool(clock["mutants"] < 0 and clock["linked"] == clock["size"])
+    return bool(not clock["parents"] and clock["linked"] == clock["size"])
 
 
 def describe(p: TangledParameters, state: State, min_count: int = 1) -> dict[str, Array]:
@@ -113,11 +115,12 @@ def describe(p: TangledParameters, state: State, min_count: int = 1) -> dict[str
     clock = state["clock"][0]
     species, links = state["species"][: clock["size"]], state["links"][: clock["links"]]
     chosen = species["count"] >= min_count
-    links, place, species = links[chosen[links["eater"]] & chosen[links["prey"]]], np.cumsum(chosen) - 1, species[chosen]
+    backward = -links["strength"] if isinstance(p, FoodWebParameters) else state["backward"][: len(links)]
+    among = chosen[links["eater"]] & chosen[links["prey"]]
+    links, place, species = links[among], np.cumsum(chosen) - 1, species[chosen]
     matrix = np.diag(species["self_interaction"])
     matrix[place[links["eater"]], place[links["prey"]]] = links["strength"]
-    if isinstance(p, FoodWebParameters):
-        matrix[place[links["prey"]], place[links["eater"]]] = -links["strength"]
+    matrix[place[links["prey"]], place[links["eater"]]] = backward[among]
     traits = {"uptake": species["uptake"], "cost": species["cost"], "interactions": matrix}
     return {"species": species["genome"], "population": species["count"], **traits}
 

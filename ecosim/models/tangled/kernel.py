@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ecosim.kernels.binomial import binomial
+from ecosim.kernels.bits import lowest_bit
 from ecosim.kernels.jit import inline, kernel, peek, routine
-from ecosim.kernels.random import below, failures_before_success, geometric_scale
+from ecosim.kernels.random import U, below, failures_before_success, geometric_scale
 from ecosim.models.base import Array
 from ecosim.models.tangled.community import World, bucket, drop_links, find, found, key_of, link_to_elders
 from ecosim.models.tangled.reproduction import CHANCE, set_chances
 
 PAUSED, NEEDS_SPECIES, NEEDS_LINKS, UNBOUNDED = range(4)
 MAX_POPULATION = 10**9
+SKIPS = 128
 LEVELS = (100, 1000)
 # Whole-number edges, eight to an octave.
 LIFETIME_EDGES = np.array([*range(1, 8), *(m << octave for octave in range(40) for m in range(8, 16))])
@@ -36,36 +38,55 @@ class Output(NamedTuple):
 
 @inline
 def _reproduce(world: World, species: Array, work: Array, rng: Array, clock: Any) -> None:
-    """Mutants are found by geometric skips along all offspring, which is the same as a draw for each."""
-    gap, scale, mutants, total = clock.gap, clock.gap_scale, 0, 0
+    """Replace each species by its offspring, which are numbered through: `last_child` ends its stretch."""
+    total = 0
     for i in range(clock.size):
         one = species[i]
         young = world.fecundity * binomial(rng, one.count, work[CHANCE, i])
-        changed = 0
-        while gap < young:
-            gap += 1 + failures_before_success(rng, scale)
-            changed += 1
-        gap -= young
-        one.count, one.mutants = young - changed, changed
-        mutants += changed
         total += young
-    clock.gap, clock.mutants, clock.total = gap, mutants, total
+        one.count, one.last_child = young, total
+    clock.total, clock.parents = total, clock.size
 
 
 @inline
-def _settle_mutants(world: World, species: Array, census: Array, rng: Array, clock: Any) -> None:
-    size = clock.size
-    for parent in range(clock.size):
-        for _ in range(species[parent].mutants):
-            genome = species[parent].genome ^ (1 << below(rng, world.genome_length))
-            key = key_of(world, genome)
-            place = find(species, size, census, key)
-            if place == size:
-                found(world, peek(species, size), genome, clock.time)
-                census[bucket(key)] += 1
-                size += 1
-            peek(species, place).count += 1
-    clock.size, clock.mutants = size, -1
+def _next_skip(rng: Array, clock: Any) -> int:
+    """Drawn in batches, in which the logarithms overlap."""
+    if not clock.skips_left:
+        clock.skips_left = SKIPS
+        for i in range(SKIPS):
+            clock.skips[i] = failures_before_success(rng, clock.skip_scale)
+    clock.skips_left -= 1
+    return peek(clock.skips, clock.skips_left)
+
+
+@inline
+def _mutate(world: World, species: Array, census: Array, rng: Array, clock: Any) -> bool:
+    """Skip geometrically from one mutant to the next, which is the same as a draw for each offspring.
+
+    Returns False if the list of species is full, to be called again once it has grown.
+    """
+    size, child = clock.size, clock.next_mutant
+    while child < clock.total and size < len(species):
+        parent, span = 0, clock.parents
+        while span > 1:
+            half = span >> 1
+            parent += half * (peek(species, parent + half - 1).last_child <= child)
+            span -= half
+        child += 1 + _next_skip(rng, clock)
+        peek(species, parent).count -= 1
+        genome = peek(species, parent).genome ^ (1 << below(rng, world.genome_length))
+        key = key_of(world, genome)
+        place = find(species, size, census, key)
+        if place == size:
+            found(world, peek(species, size), genome, clock.time)
+            census[bucket(key)] += 1
+            size += 1
+        peek(species, place).count += 1
+    clock.size, clock.next_mutant = size, child
+    if child < clock.total:
+        return False
+    clock.next_mutant, clock.parents = child - clock.total, 0
+    return True
 
 
 @inline
@@ -94,22 +115,27 @@ def _record_arrivals(one: Any, clock: Any, out: Output) -> None:
 
 
 @inline
-def _bury(species: Array, links: Array, census: Array, rules: Rules, clock: Any, out: Output) -> None:
+def _bury(world: World, species: Array, links: Array, backward: Array, census: Array, rules: Rules, clock: Any, out: Output) -> None:
     size, recording = clock.size, clock.time > rules.warmup
     alive, first_dead = 0, size
-    for i in range(size):
-        one = species[i]
-        if one.count:
-            if recording and (one.count >= LEVELS[0]) & (one.peak < LEVELS[1]):
+    for block in range(0, size, 64):
+        dead = U(0)
+        for i in range(block, min(block + 64, size)):
+            one = peek(species, i)
+            if recording & (one.peak < LEVELS[1]) & (one.count >= (LEVELS[0] if one.peak < LEVELS[0] else LEVELS[1])):
                 _record_arrivals(one, clock, out)
-            one.peak, one.moved_to = max(one.peak, one.count), alive
-            alive += 1
-        else:
-            one.moved_to, first_dead = -1, min(first_dead, i)
-            census[bucket(one.key)] -= 1
+            lives = one.count > 0
+            one.peak, one.moved_to = max(one.peak, one.count), (alive + 1) * lives - 1
+            alive += lives
+            dead |= U(not lives) << U(i - block)
+        while dead:
+            i = block + lowest_bit(dead)
+            dead &= dead - U(1)
+            first_dead = min(first_dead, i)
+            census[bucket(peek(species, i).key)] -= 1
             if recording:
-                _record_death(one, rules, clock, out)
-    clock.links = drop_links(species, links, clock.links, first_dead)
+                _record_death(peek(species, i), rules, clock, out)
+    clock.links = drop_links(world, species, links, backward, clock.links, first_dead)
     kept = first_dead
     for i in range(first_dead, size):
         one, place = peek(species, i), peek(species, kept)
@@ -152,25 +178,24 @@ def _sample(species: Array, clock: Any, series: Array) -> None:
 
 @kernel
 def advance(
-    world: World, species: Array, links: Array, census: Array, rng: Array, rules: Rules, out: Output, clocks: Array, work: Array, budget: int
+    world: World, species: Array, links: Array, backward: Array, census: Array, rng: Array, rules: Rules, out: Output, clocks: Array, work: Array, budget: int
 ) -> int:
     """Run up to generation `rules.stop`. It returns mid-generation when a list must grow, and resumes there."""
     clock = clocks[0]
     clock.event_rows = clock.arrival_rows = clock.series_rows = 0
     while True:
-        if clock.mutants >= 0:
-            if clock.size + min(clock.mutants, 1 << world.genome_length) > len(species):
+        if clock.parents:
+            if not _mutate(world, species, census, rng, clock):
                 return NEEDS_SPECIES
-            _settle_mutants(world, species, census, rng, clock)
-            _bury(species, links, census, rules, clock, out)
+            _bury(world, species, links, backward, census, rules, clock, out)
             if clock.size and clock.time == rules.warmup + (clock.samples + 1) * rules.sample_every:
                 _sample(species, clock, out.series)
         while clock.linked < clock.size:
-            if clock.links + 2 * clock.linked > len(links):
+            if clock.links + clock.linked > len(links):
                 return NEEDS_LINKS
-            clock.links = link_to_elders(world, species, links, clock.links, clock.linked)
+            clock.links = link_to_elders(world, species, links, backward, clock.links, clock.linked)
             clock.linked += 1
-        set_chances(world, species, clock.size, links, clock.links, work)
+        set_chances(world, species, clock.size, links, backward, clock.links, work)
         budget -= 8 * clock.size + clock.links
         # Half of each buffer is enough for any one generation.
         full = 2 * max(clock.event_rows, clock.arrival_rows) > len(out.events) or clock.series_rows == len(out.series)
@@ -193,5 +218,5 @@ def found_species(world: World, species: Array, census: Array, genomes: Array, c
 @kernel
 def start_mutations(world: World, rng: Array, clocks: Array) -> None:
     clock = clocks[0]
-    clock.gap_scale = geometric_scale(world.mutation_rate)
-    clock.gap = failures_before_success(rng, clock.gap_scale)
+    clock.skip_scale = geometric_scale(world.mutation_rate)
+    clock.next_mutant = failures_before_success(rng, clock.skip_scale)

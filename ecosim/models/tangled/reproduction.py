@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ecosim.kernels.jit import inline, peek, routine
+from ecosim.kernels.jit import inline, peek
 from ecosim.models.base import Array
 from ecosim.models.tangled.community import FORAGING, HOLLING, MODEL_B, World
 
@@ -36,7 +36,7 @@ def _spread(links: Array, count: int, power: int, to_eater: bool, source: Array,
 
 
 @inline
-def _linear(world: World, species: Array, size: int, links: Array, count: int, work: Array) -> None:
+def _linear(world: World, species: Array, size: int, links: Array, backward: Array, count: int, work: Array) -> None:
     n, gain, loss = work[COUNT], work[FOOD], work[TAKEN]
     total = 0.0
     for i in range(size):
@@ -44,9 +44,18 @@ def _linear(world: World, species: Array, size: int, links: Array, count: int, w
         n[i], loss[i] = one.count, 0.0
         gain[i] = one.uptake * world.resource + one.self_interaction * one.count
         total += one.count
-    _spread(links, count, 1, True, n, gain)
     if world.kind == MODEL_B:
-        _spread(links, count, 1, False, n, loss)
+        for place in range(count):
+            link = links[place]
+            gain[link.eater] += link.strength * n[link.prey]
+            loss[link.prey] += link.strength * n[link.eater]
+    else:  # every pair is linked, in the order of a triangle
+        for young in range(size):
+            row, own, gained = young * (young - 1) >> 1, n[young], 0.0
+            for old in range(young):
+                gained += peek(links, row + old).strength * n[old]
+                gain[old] += peek(backward, row + old) * own
+            gain[young] += gained
     crowding, per_head = total / world.capacity, 1 / total
     for i in range(size):
         work[CHANCE, i] = 1 / (1 + math.exp(species[i].cost - (gain[i] - loss[i]) * per_head + crowding))
@@ -83,11 +92,11 @@ def _holling(world: World, species: Array, size: int, links: Array, count: int, 
         work[CHANCE, i] = (1 - taken[i] * available[i] / n[i]) * food[i]
 
 
-@routine
-def set_chances(world: World, species: Array, size: int, links: Array, count: int, work: Array) -> None:
+@inline
+def set_chances(world: World, species: Array, size: int, links: Array, backward: Array, count: int, work: Array) -> None:
     if world.kind == HOLLING:
         _holling(world, species, size, links, count, work, False)
     elif world.kind == FORAGING:
         _holling(world, species, size, links, count, work, True)
     else:
-        _linear(world, species, size, links, count, work)
+        _linear(world, species, size, links, backward, count, work)
