@@ -69,7 +69,11 @@ class Results(Sequence[Run]):
             | run.summary
             for run in self
         ]
-        return pd.DataFrame(rows)
+        table = pd.DataFrame(rows)
+        # Beside another model's rows, whole numbers would otherwise turn into floats.
+        whole = {name for run in self for name, value in run.parameters.items() if type(value) is int}
+        whole -= {name for run in self for name, value in run.parameters.items() if type(value) is not int}
+        return table.astype({name: "Int64" for name in whole if table[name].isna().any()})
 
     def select(self, **wanted: Any) -> "Results":
         """The runs with these parameters, or this study, case, model, replicate, run_id or status."""

@@ -1,0 +1,20 @@
+# Runs one campaign file, and leaves its results in results/<name>/:
+#
+#     snakemake --cores 8 --configfile my.yaml
+#
+# Every path in the rules is relative to that folder.
+
+import sys
+
+from ecosim.workflow.engine import open_launch
+
+launch = open_launch(workflow)
+
+
+rule all:
+    input:
+        launch.targets,
+
+
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/analyse.smk"

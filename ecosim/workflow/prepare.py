@@ -1,0 +1,156 @@
+"""Turns a campaign and what its folder holds into a launch."""
+
+import os
+import shutil
+import subprocess
+import time
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from ecosim.campaign.load import Campaign, Study
+from ecosim.campaign.plan import Plan, Task, estimate, make_plan, pack
+from ecosim.codehash import code_hash
+from ecosim.identity import canonical, digest
+from ecosim.messages import count, tell
+from ecosim.registry import get_analysis
+from ecosim.runner.job import Item, Job
+from ecosim.store import presence
+from ecosim.store.bundle import publish
+from ecosim.store.catalogue import Catalogue
+from ecosim.store.files import SCRAP, write_json
+from ecosim.store.folder import Folder
+from ecosim.workflow.launch import JobSize, Launch
+from ecosim.workflow.products import Step, brief_path
+from ecosim.workflow.site import Site
+
+
+def _queued_jobs(folder: Folder) -> list[str]:
+    """SLURM jobs of the last launch. The executor puts the bundle's name in each job's comment."""
+    last = Launch.read(folder)
+    if not (last and last.site.cluster and shutil.which("squeue")):
+        return []
+    listing = subprocess.run(["squeue", "--me", "-h", "-o", "%i %k %Z"], capture_output=True, text=True, check=False)
+    rows = (line.split(" ", 2) for line in listing.stdout.splitlines())
+    return [job for job, comment, where in rows if comment.rpartition("_")[2] in last.jobs and where == last.started_in]
+
+
+def take_over(folder: Folder) -> None:
+    """Lock the folder, outwait what an earlier launch left running, and tidy up after it."""
+    presence.take_lock(folder)
+    waited = 0.0
+    while (jobs := _queued_jobs(folder)) or presence.live_ranks(folder):
+        if jobs and not waited:
+            tell(f"waiting for SLURM jobs of an earlier start: {' '.join(jobs)}. If cancelled, they save their work")
+        time.sleep(pause := min(30, 2 + waited / 10) if jobs else 0.2)
+        waited += pause
+    folder.stop_request.unlink(missing_ok=True)
+    shutil.rmtree(folder.private / "ranks", ignore_errors=True)
+    for place in (folder.runs, folder.unfinished, folder.logs):
+        place.mkdir(exist_ok=True)
+        for scrap in place.glob(f".*{SCRAP}"):
+            scrap.unlink()
+    for spare in folder.unfinished.glob("*.bundle"):
+        if not folder.bundle(spare.stem).exists():
+            publish(folder, spare.stem)
+        spare.unlink()
+
+
+def _set_aside(folder: Folder, damaged: list[Path]) -> None:
+    for path in damaged:
+        folder.damaged.mkdir(exist_ok=True)
+        target = folder.damaged / f"{path.stem}-{time.time_ns()}.h5"
+        tell(f"warning: {path} is damaged. It is moved to {target}, and its runs are computed again")
+        path.replace(target)
+
+
+def _size(tasks: dict[str, Task], site: Site, stored: bool) -> JobSize:
+    ranks, seconds = min(site.ranks, len(tasks)), [task.cost.seconds for task in tasks.values()]
+    return JobSize(ranks, max(sum(seconds) / ranks, *seconds), max(task.cost.memory_mb for task in tasks.values()), stored)
+
+
+def _stored_bundles(plan: Plan) -> dict[str, dict[str, Task]]:
+    """These get jobs too, for `snakemake -R simulate`."""
+    bundles: dict[str, dict[str, Task]] = defaultdict(dict)
+    for slots in plan.slots.values():
+        for _, spec, run_id, stored in slots:
+            if stored:
+                bundles[stored.bundle][run_id] = Task(spec, estimate(spec.model, spec.parameters))
+    return bundles
+
+
+def _code(reference: str) -> str:
+    return code_hash(reference.partition(":")[0])
+
+
+def _study_brief(campaign: Campaign, study: Study, plan: Plan, homes: dict[str, str]) -> dict[str, Any]:
+    runs = [(slot.case, homes[slot.run_id], slot.run_id) for slot in plan.slots[study.name]]
+    data = digest(*(f"{case} {run_id}" for case, _, run_id in runs), code_hash("ecosim.workflow.analyse"))
+    keys: dict[str, dict[str, str]] = {"analyse": {}, "draw": {}}
+    for name, options in study.analyses.items():
+        analysis = get_analysis(name)
+        key = keys["analyse"][name] = digest(data, canonical(options), _code(analysis.compute))
+        if analysis.draw:
+            keys["draw"][name] = digest(key, _code(analysis.draw), code_hash("ecosim.workflow.draw"))
+    about = {"name": study.name, "description": study.description, "model": study.model}
+    return about | {"plugins": campaign.plugins, "analyses": study.analyses, "keys": keys, "runs": runs}
+
+
+def _campaign_brief(campaign: Campaign, studies: list[dict[str, Any]]) -> dict[str, Any]:
+    brief = {
+        "name": campaign.name,
+        "description": campaign.settings.description,
+        "seed": campaign.settings.seed,
+        "plugins": campaign.plugins,
+        "studies": [study["name"] for study in studies],
+        "claims": [claim.model_dump() for claim in campaign.claims],
+    }
+    table = digest(*(canonical([study["name"], study["runs"]]) for study in studies), code_hash("ecosim.workflow.collect"))
+    template = (Path(__file__).parent.parent / "report" / "report.html.j2").read_text(encoding="utf-8")
+    parts = [canonical([study["description"], study["keys"]]) for study in studies]
+    report = digest(table, canonical(brief), *parts, code_hash("ecosim.report.page"), template)
+    return brief | {"keys": {"collect": {"table": table}, "write_report": {"report": report}}}
+
+
+def prepare(campaign: Campaign, source: Path, folder: Folder, site: Site, dry_run: bool, forced: bool) -> Launch:
+    """A dry run writes nothing. `forced` runs may be computed again, and so cannot keep older code's ids."""
+    catalogue = Catalogue(folder)
+    if not dry_run:
+        _set_aside(folder, catalogue.damaged)
+    plan = make_plan(campaign, catalogue, campaign.settings.keep_older_code and not forced)
+    fresh = pack(plan.missing, site.ranks, site.job_seconds, folder)
+    bundles = fresh | _stored_bundles(plan)
+    launch = Launch(str(source), site, os.getpid(), str(Path.cwd()))
+    launch.jobs = {name: _size(tasks, site, name not in fresh) for name, tasks in bundles.items()}
+    homes = {run_id: name for name, tasks in bundles.items() for run_id in tasks}
+    if outdated := sum(task.spec.identity in catalogue.by_identity for task in plan.missing.values()):
+        tell(f"the code has changed for {count(outdated, 'stored run')}; `keep_older_code: true` would keep them")
+
+    def add_step(rule: str, study: str, brief: dict[str, Any], inputs: list[str], new_data: bool) -> str:
+        step, keys = Step.of(folder, rule, study), brief["keys"][rule]
+        for name in keys if new_data and not dry_run else ():
+            step.invalidate(name)
+        stamp = step.stamp(current=not new_data and not step.stale(keys))
+        launch.steps[stamp] = inputs
+        return stamp
+
+    briefs = {study.name: _study_brief(campaign, study, plan, homes) for study in campaign.studies}
+    for name, brief in briefs.items():
+        used = {bundle for _, bundle, _ in brief["runs"]}
+        new_data = not used.isdisjoint(fresh)
+        tables = add_step("analyse", name, brief, [f"runs/{bundle}.h5" for bundle in sorted(used)], new_data)
+        if brief["keys"]["draw"]:
+            add_step("draw", name, brief, [tables], new_data)
+    briefs[""] = whole = _campaign_brief(campaign, list(briefs.values()))
+    add_step("collect", "", whole, [f"runs/{bundle}.h5" for bundle in bundles], bool(fresh))
+    add_step("write_report", "", whole, list(launch.steps), bool(fresh))
+
+    if not dry_run:
+        for name, tasks in bundles.items():
+            if forced or name in fresh:
+                items = [Item(task.spec, task.cost.seconds, task.parent) for task in tasks.values()]
+                Job(name, items, campaign.plugins, campaign.settings.checkpoint_seconds).save(folder)
+        for name, brief in briefs.items():
+            write_json(brief_path(folder, digest(name)), brief)
+        launch.save(folder)
+    return launch

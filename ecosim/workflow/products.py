@@ -1,0 +1,77 @@
+"""Remembers what each analysis, figure and report was made from, so that only stale ones are made again."""
+
+import uuid
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ecosim.identity import digest
+from ecosim.store.files import read_json, write_json
+from ecosim.store.folder import Folder
+
+
+@dataclass
+class Product:
+    """`key` hashes all that went in. `files` are relative to the results folder."""
+
+    key: str = ""
+    files: list[str] = field(default_factory=list)
+    error: str = ""
+    captions: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One rule's work on one study, or on the whole campaign. It makes a product for each analysis."""
+
+    folder: Folder
+    rule: str
+    subject: str  # a hash of the study's name
+
+    @classmethod
+    def of(cls, folder: Folder, rule: str, study: str = "") -> "Step":
+        return cls(folder, rule, digest(study))
+
+    def _path(self, name: str) -> Path:
+        return self.folder.private / "made" / f"{self.rule}.{self.subject}.{name}.json"
+
+    def product(self, name: str) -> Product:
+        return Product(**read_json(self._path(name)) or {})
+
+    def stale(self, keys: dict[str, str]) -> list[str]:
+        products = {name: self.product(name) for name in keys}
+        return [
+            name
+            for name, made in products.items()
+            if made.key != keys[name] or made.error or not all((self.folder.root / file).exists() for file in made.files)
+        ]
+
+    def invalidate(self, name: str) -> None:
+        if (made := self.product(name)).key:
+            write_json(self._path(name), asdict(made) | {"key": ""})
+
+    def record(self, name: str, key: str, paths: list[Path], **details: Any) -> None:
+        """Also removes what the last version of the product had and this one lacks."""
+        files = [path.relative_to(self.folder.root).as_posix() for path in paths]
+        for file in set(self.product(name).files) - set(files):
+            (self.folder.root / file).unlink(missing_ok=True)
+        write_json(self._path(name), asdict(Product(key, files, **details)))
+
+    def _stamps(self) -> list[Path]:
+        return sorted((self.folder.private / "done" / self.rule).glob(f"{self.subject}-*"))
+
+    def stamp(self, current: bool) -> str:
+        """The step's declared output: the stamp that exists if all is current, or else one that does not."""
+        stamps = self._stamps()
+        name = stamps[0].name if current and stamps else f"{self.subject}-{uuid.uuid4().hex[:8]}"
+        return f".ecosim/done/{self.rule}/{name}"
+
+    def finish(self, name: str) -> None:
+        for old in self._stamps():
+            old.unlink()
+        write_json(self.folder.private / "done" / self.rule / name, {})
+
+
+def brief_path(folder: Folder, subject: str) -> Path:
+    """Where the planner writes down a study, or the campaign, for the steps."""
+    return folder.private / "briefs" / f"{subject}.json"
