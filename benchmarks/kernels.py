@@ -38,7 +38,9 @@ def ours(model: str, **parameters: Any) -> float:
     return ecosim.simulate(model, **parameters).cpu_seconds
 
 
-def _ratio(name: str, theirs: Callable[[int], float], own: Callable[[int], float], target: float | None) -> Row:
+def _ratio(
+    name: str, theirs: Callable[[int], float], own: Callable[[int], float], target: float | None
+) -> Row:
     """The median over seeds of back-to-back pairs, which a drifting machine affects alike."""
     pairs = [(theirs(seed), own(seed)) for seed in range(1, PAIRS + 1)]
     ratios = [a / b for a, b in pairs]
@@ -57,7 +59,12 @@ def network() -> Iterator[Row]:
                 target if step == 0.1 else None,
             )
     small, large = (ours("network", N=size, warmup=0, duration=500) for size in (10_000, 100_000))
-    yield Row("network, power of N in the cost, from N = 10,000 to 100,000", np.log10(large / small), "", at_most=1.5)
+    yield Row(
+        "network, power of N in the cost, from N = 10,000 to 100,000",
+        np.log10(large / small),
+        "",
+        at_most=1.5,
+    )
 
 
 def chain() -> Iterator[Row]:
@@ -73,7 +80,11 @@ def chain() -> Iterator[Row]:
 
 def tangled() -> Iterator[Row]:
     ours("holling", warmup=0, duration=1)
-    for model, name, span, target in (("tangled_a", "A", 2**20, 1.5), ("tangled_b", "B", 2**19, 1.5), ("holling", "holling", 2**18, 2)):
+    for model, name, span, target in (
+        ("tangled_a", "A", 2**20, 1.5),
+        ("tangled_b", "B", 2**19, 1.5),
+        ("holling", "holling", 2**18, 2),
+    ):
         yield _ratio(
             model,
             lambda seed: baseline("tangled", model=name, warmup=0, generations=span, seed=seed),
@@ -85,7 +96,15 @@ def tangled() -> Iterator[Row]:
         return baseline("tangled", model="adaptive", cap=0.9, C=0.2, warmup=5e4, generations=span, seed=seed)
 
     def own(seed: int, span: int) -> float:
-        return ours("holling", adaptive=True, max_interaction=0.9, connectance=0.2, warmup=5e4, duration=span, seed=seed)
+        return ours(
+            "holling",
+            adaptive=True,
+            max_interaction=0.9,
+            connectance=0.2,
+            warmup=5e4,
+            duration=span,
+            seed=seed,
+        )
 
     yield _ratio(
         "holling, high-diversity phase",
@@ -120,7 +139,10 @@ def invasion() -> Iterator[Row]:
         started = time.process_time()
         for matrix, abundance in zip(run.final["interactions"][:8], run.final["abundance"], strict=False):
             residents = _settle_with_scipy(growth[:2], matrix[:2, :2], rng.random(2))
-            worst = max(worst, np.abs(_settle_with_scipy(growth, matrix, np.append(residents, 0.01)) - abundance).max())
+            worst = max(
+                worst,
+                np.abs(_settle_with_scipy(growth, matrix, np.append(residents, 0.01)) - abundance).max(),
+            )
         theirs += (time.process_time() - started) / 8
     detail = f"ours {own / 40 * 1e6:.0f} µs a draw; they agree to {worst:.0e}"
     yield Row("invasion, per draw, against solve_ivp", theirs / own, "×", at_least=100, detail=detail)

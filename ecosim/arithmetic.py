@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_LENGTH = 200
-NUMBER, VARIABLE, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, NEGATE, SQRT, EXP, LOG, SIN, COS, TANH, ABS = range(15)
+NUMBER, VARIABLE, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, NEGATE, SQRT, EXP, LOG, SIN, COS, TANH, ABS = range(
+    15
+)
 
 _OPERATORS = {ast.Add: ADD, ast.Sub: SUBTRACT, ast.Mult: MULTIPLY, ast.Div: DIVIDE, ast.Pow: POWER}
 _FUNCTIONS = {"sqrt": SQRT, "exp": EXP, "log": LOG, "sin": SIN, "cos": COS, "tanh": TANH, "abs": ABS}
@@ -70,7 +72,11 @@ def _postfix(node: ast.expr, variable: str | None) -> list[tuple[int, float]]:
         case ast.UnaryOp(op=ast.USub()):
             return [*_postfix(node.operand, variable), (NEGATE, 0.0)]
         case ast.BinOp(op=op) if type(op) in _OPERATORS:
-            return [*_postfix(node.left, variable), *_postfix(node.right, variable), (_OPERATORS[type(op)], 0.0)]
+            return [
+                *_postfix(node.left, variable),
+                *_postfix(node.right, variable),
+                (_OPERATORS[type(op)], 0.0),
+            ]
         case ast.Call(func=ast.Name() as name, args=[argument], keywords=[]) if name.id.lower() in _FUNCTIONS:
             name.id = name.id.lower()
             return [*_postfix(argument, variable), (_FUNCTIONS[name.id], 0.0)]

@@ -24,7 +24,9 @@ def _machine() -> dict[str, Any]:
     return {
         "version": ecosim.__version__,
         "python": platform.python_version(),
-        "libraries": {name: version(name) for name in ("numpy", "numba", "llvmlite", "scipy", "h5py", "mpi4py")},
+        "libraries": {
+            name: version(name) for name in ("numpy", "numba", "llvmlite", "scipy", "h5py", "mpi4py")
+        },
         "platform": f"{platform.system()} {platform.release()} {' '.join(platform.libc_ver())}".strip(),
         "cpu": cpu_name(),
         "host": socket.gethostname(),
@@ -33,4 +35,9 @@ def _machine() -> dict[str, Any]:
 
 
 def provenance(code: str, **extra: Any) -> dict[str, Any]:
-    return {**_machine(), "code_hash": code, "finished": datetime.now(UTC).isoformat(timespec="seconds"), **extra}
+    return {
+        **_machine(),
+        "code_hash": code,
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        **extra,
+    }

@@ -19,20 +19,24 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 @dataclass(frozen=True)
 class Analysis:
-    """`compute` and `draw` are "module:function". `needs` lists records, as "group" or "group/column"."""
+    """Functions are given as "module:function". `needs` lists records, as "group" or "group/column"."""
 
     name: str
     compute: str
     draw: str | None
     needs: tuple[str, ...] = ()
+    export: str | None = None  # turns the tables into further files, as {name: text}
 
     def suits(self, model: Model[Any]) -> bool:
-        offered = {*model.records, *(f"{group}/{name}" for group, names in model.records.items() for name in names)}
+        offered = {
+            *model.records,
+            *(f"{group}/{name}" for group, names in model.records.items() for name in names),
+        }
         return offered.issuperset(self.needs)
 
 
-def _shipped(name: str, *needs: str) -> Analysis:
-    return Analysis(name, f"ecosim.analysis.{name}:{name}", f"ecosim.figures.{name}:draw", needs)
+def _shipped(name: str, *needs: str, export: str | None = None) -> Analysis:
+    return Analysis(name, f"ecosim.analysis.{name}:{name}", f"ecosim.figures.{name}:draw", needs, export)
 
 
 _MODELS = {
@@ -62,7 +66,7 @@ _ANALYSES = {
         _shipped("accumulation", "arrivals"),
         _shipped("quiet", "series/diversity"),
         _shipped("phases", "series/diversity", "arrivals"),
-        _shipped("food_web", "communities"),
+        _shipped("food_web", "communities", export="ecosim.analysis.food_web:graphml"),
         _shipped("invasion_map", "final/outcome"),
         _shipped("invasion_cuts", "final/outcome"),
         _shipped("invasion_residents", "final/outcome"),
@@ -81,12 +85,16 @@ def resolve(reference: str) -> Any:
 def register_model(model: ModelClass) -> ModelClass:
     """Class decorator that lets campaigns and `simulate` name a model."""
     if model.name in _MODELS or not model.name.isidentifier():
-        raise InputError(f"a model cannot be named {model.name!r}; use a plain word that no shipped model has")
+        raise InputError(
+            f"a model cannot be named {model.name!r}; use a plain word that no shipped model has"
+        )
     _added_models[model.name] = model()
     return model
 
 
-def register_analysis(*, needs: Iterable[str] = (), draw: Callable[..., Any] | None = None) -> Callable[[F], F]:
+def register_analysis(
+    *, needs: Iterable[str] = (), draw: Callable[..., Any] | None = None
+) -> Callable[[F], F]:
     """Function decorator that lets campaigns name an analysis. Its keyword arguments are its options."""
 
     def register(function: F) -> F:

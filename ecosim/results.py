@@ -46,7 +46,11 @@ class Results(Sequence[Run]):
     @overload
     def __getitem__(self, index: slice) -> "Results": ...
     def __getitem__(self, index: int | slice) -> "Run | Results":
-        return Results(self.root, self._runs[index], self._files) if isinstance(index, slice) else self._runs[index]
+        return (
+            Results(self.root, self._runs[index], self._files)
+            if isinstance(index, slice)
+            else self._runs[index]
+        )
 
     def __iter__(self) -> Iterator[Run]:
         return iter(self._runs)
@@ -57,6 +61,11 @@ class Results(Sequence[Run]):
     def __repr__(self) -> str:
         return f"<Results: {len(self)} runs in {self.root}>"
 
+    @property
+    def files(self) -> set[str]:
+        """The HDF5 files that hold these runs, relative to `root`."""
+        return {self._files[run.run_id] for run in self}
+
     @cached_property
     def table(self) -> "pd.DataFrame":
         """A row for each run, as in runs.csv."""
@@ -64,7 +73,11 @@ class Results(Sequence[Run]):
 
         rows = [
             {name: getattr(run, name) for name in _HEADER}
-            | {"file": self._files[run.run_id], "group": group_name(run.run_id), "cpu_seconds": run.cpu_seconds}
+            | {
+                "file": self._files[run.run_id],
+                "group": group_name(run.run_id),
+                "cpu_seconds": run.cpu_seconds,
+            }
             | run.parameters
             | run.summary
             for run in self
@@ -84,7 +97,11 @@ class Results(Sequence[Run]):
             if name in _HEADER:
                 runs = [run for run in runs if getattr(run, name) == value]
             else:
-                runs = [run for run in runs if name in run.parameters and _comparable(run.parameters[name]) == target]
+                runs = [
+                    run
+                    for run in runs
+                    if name in run.parameters and _comparable(run.parameters[name]) == target
+                ]
         return Results(self.root, runs, self._files)
 
     def analysis(self, study: str, name: str) -> dict[str, "pd.DataFrame"]:

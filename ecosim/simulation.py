@@ -37,7 +37,9 @@ class Simulation:
 
     def finish(self) -> Outcome:
         # On a copy, so that a longer run can go on from the state.
-        outcome = self.model.finish(self.parameters, {name: array.copy() for name, array in self.state.items()})
+        outcome = self.model.finish(
+            self.parameters, {name: array.copy() for name, array in self.state.items()}
+        )
         summary = {name: float(outcome.summary[name]) for name in self.model.summary}
         return Outcome(self._typed(outcome.records), summary, bool(outcome.extinct))
 
@@ -59,7 +61,9 @@ def make_spec(model: str, seed: Any, replicate: Any, parameters: dict[str, Any])
         if not 0 <= counts[-1] < 2**63:
             raise KeyFault(key, f"must be from 0 to 2**63 - 1, not {value}")
     chosen = get_model(model)
-    return RunSpec(chosen.name, canonical(normalise(chosen, parameters)), counts[0], counts[1], model_code(chosen))
+    return RunSpec(
+        chosen.name, canonical(normalise(chosen, parameters)), counts[0], counts[1], model_code(chosen)
+    )
 
 
 def simulate(model: str, /, *, seed: int = 1, replicate: int = 0, **parameters: Any) -> Run:

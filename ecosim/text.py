@@ -1,10 +1,12 @@
 """Keeps users' names and labels as mere text in paths and spreadsheets."""
 
+import hashlib
 import json
 import unicodedata
 from typing import Any
 from urllib.parse import quote
 
+_SHORT_BYTES = 200
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -15,6 +17,14 @@ def file_name(label: str) -> str:
         for char in unicodedata.normalize("NFC", label)
     )
     return f"%{ord(name[0]):X}{name[1:]}" if name[0] in ".-" else name
+
+
+def short_file_name(label: str, suffix: str = "") -> str:
+    """For labels of any length, since a file name may have only 255 bytes."""
+    name = file_name(label).encode()
+    if len(name) > _SHORT_BYTES:
+        name = name[:_SHORT_BYTES] + b"-" + hashlib.sha256(name).hexdigest()[:8].encode()
+    return name.decode(errors="ignore") + suffix
 
 
 def to_cell(value: Any) -> Any:

@@ -33,7 +33,9 @@ def match_name(given: Any, allowed: Iterable[str], kind: str) -> str:
         return by_case[text]
     close = get_close_matches(text, by_case, n=1)
     hint = f"did you mean {by_case[close[0]]!r}? " if close else ""
-    raise KeyFault(str(given), f"unknown {kind} {describe(given)}; {hint}allowed: {', '.join(names) or 'none'}")
+    raise KeyFault(
+        str(given), f"unknown {kind} {describe(given)}; {hint}allowed: {', '.join(names) or 'none'}"
+    )
 
 
 def _numbers(value: Any) -> Any:
@@ -71,5 +73,7 @@ def validate(schema: type[M], given: Mapping[str, Any], kind: str) -> M:
     if fault["type"] == "missing":
         reason = "is required"
     else:
-        reason = str(cause or f"{fault['msg'].replace('Input should', 'must')}, not {describe(fault['input'])}")
+        reason = str(
+            cause or f"{fault['msg'].replace('Input should', 'must')}, not {describe(fault['input'])}"
+        )
     raise KeyFault(spelt.get(name, name), reason.replace("a valid tuple", "a list"))

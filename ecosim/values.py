@@ -14,7 +14,7 @@ def to_number(value: Any) -> float:
     if isinstance(value, str):
         number = _read_number(value.strip().replace("−", "-"))
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value) if abs(value) < 1e308 else math.inf
+        number = math.inf if isinstance(value, int) and abs(value) > 1e308 else float(value)
     else:
         raise ValueError(f"must be a number, not {describe(value)}")
     if not math.isfinite(number):

@@ -23,7 +23,11 @@ from ecosim.validation import KeyFault, match_name
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map"))}
+_PLAIN_TAGS = {
+    None,
+    "!",
+    *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")),
+}
 
 
 class LocatedError(InputError):
@@ -79,7 +83,9 @@ def blame(node: Node, by_key: dict[str, Node] | None = None) -> Iterator[None]:
     except KeyFault as fault:
         if by_key is None:
             raise node.fault(fault.reason) from None
-        raise by_key[fault.key].fault(fault.reason) if fault.key in by_key else node.fault(str(fault)) from None
+        raise (
+            by_key[fault.key].fault(fault.reason) if fault.key in by_key else node.fault(str(fault))
+        ) from None
     except ValueError as error:
         raise node.fault(str(error)) from None
 
@@ -100,7 +106,9 @@ class _Builder:
         if self.deepest > limits.MAX_DEPTH:
             raise node.fault(f"is nested deeper than the limit of {limits.MAX_DEPTH} levels")
         if self.size > limits.MAX_VALUES:
-            raise node.fault(f"with aliases written out, the file passes the limit of {limits.MAX_VALUES:,} values")
+            raise node.fault(
+                f"with aliases written out, the file passes the limit of {limits.MAX_VALUES:,} values"
+            )
         if not is_alias:
             self._fill(node, event, depth)
             if event.anchor:
@@ -115,7 +123,9 @@ class _Builder:
             text = self._text(node, event)
             node.value = text if event.style else _WORDS.get(text.lower(), text)
         elif isinstance(event, yaml.SequenceStartEvent):
-            children = [(item, self.build(item, node.key, depth + 1)) for item in self._until(yaml.SequenceEndEvent)]
+            children = [
+                (item, self.build(item, node.key, depth + 1)) for item in self._until(yaml.SequenceEndEvent)
+            ]
             node.value = [child for _, child in children]
             _warn_of_decimal_commas(node, [item for item, _ in children])
         else:
@@ -165,7 +175,11 @@ def _split_number(left: Any, right: Any) -> bool:
 def _warn_of_decimal_commas(node: Node, events: list[Any]) -> None:
     split = [_split_number(*pair) for pair in pairwise(events)]
     # [100,200,300] is merely tight, but in [1,5, 2,0] the spaces set pairs apart.
-    if any(split) and not any(a and b for a, b in pairwise(split)) and (len(split) > 1 or events[0].value == "0"):
+    if (
+        any(split)
+        and not any(a and b for a, b in pairwise(split))
+        and (len(split) > 1 or events[0].value == "0")
+    ):
         left, right = (event.value for event in events[split.index(True) :][:2])
         advice = f"{left},{right} is read as two values; if that is a decimal comma, write {left}.{right}"
         tell(f"warning: {node.locate(advice)}")
@@ -186,7 +200,9 @@ def read_document(path: Path) -> Node:
         raise LocatedError(f"{path}, line {line + 1}: is not valid YAML: {cause}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, max(text.find(chr(error.character)), 0))
-        raise LocatedError(f"{path}, line {line + 1}: has the control character {error.character:#04x}") from None
+        raise LocatedError(
+            f"{path}, line {line + 1}: has the control character {error.character:#04x}"
+        ) from None
     if len(documents) > 1:
         raise documents[1].fault("a second YAML document starts here; a file holds one campaign")
     if not documents:

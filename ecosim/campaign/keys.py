@@ -22,7 +22,7 @@ class CampaignKeys(Keys):
     seed: Whole = Field(1, ge=0, lt=2**63)
     """Seed from which every run's random stream follows."""
     ranks: Whole | None = Field(None, ge=1, le=100_000)
-    """MPI ranks for each job; by default all the cores. A profile's `ranks` comes first."""
+    """MPI ranks for each job; by default all the cores. A profile's `tasks` comes first."""
     checkpoint_seconds: Number = Field(300, gt=0)
     """Wall time between checkpoints of a run."""
     keep_older_code: bool = False

@@ -43,7 +43,9 @@ class Campaign:
 
 def _read_keys(node: Node, schema: type[M], kind: str) -> tuple[M, dict[str, Node]]:
     nodes = node.named(schema.model_fields, kind)
-    values = {name: None if schema.model_fields[name].annotation is Any else n.plain() for name, n in nodes.items()}
+    values = {
+        name: None if schema.model_fields[name].annotation is Any else n.plain() for name, n in nodes.items()
+    }
     with blame(node, nodes):
         return validate(schema, values, kind), nodes
 
@@ -58,7 +60,9 @@ def _read_plugins(node: Node | None) -> list[str]:
     for item in node.items() if node else ():
         if not isinstance(item.value, str):
             raise item.fault("must be the path of a .py file, or a module's name")
-        plugins.append(str((item.file.parent / item.value).resolve()) if item.value.endswith(".py") else item.value)
+        plugins.append(
+            str((item.file.parent / item.value).resolve()) if item.value.endswith(".py") else item.value
+        )
         with blame(item):
             load_plugin(plugins[-1])
     return plugins
@@ -67,11 +71,14 @@ def _read_plugins(node: Node | None) -> list[str]:
 def _read_studies(node: Node) -> list[Study]:
     if not node.entries():
         raise node.fault("needs one or more studies")
-    drafts, runs, folded = [], 0, {}
+    drafts, runs = [], 0
+    folded: dict[str, str] = {}
     for name, study in node.entries().items():
         _check_name(name, study)
         if (other := folded.setdefault(name.casefold(), name)) != name:
-            raise study.fault(f"differs from the study {other!r} only in letter case, which some disks ignore")
+            raise study.fault(
+                f"differs from the study {other!r} only in letter case, which some disks ignore"
+            )
         keys, nodes = _read_keys(study, StudyKeys, "key of a study")
         with blame(nodes["model"]):
             model = get_model(keys.model)
@@ -80,7 +87,14 @@ def _read_studies(node: Node) -> list[Study]:
             raise study.fault(f"brings the campaign to {runs:,} runs, past the limit of {limits.MAX_RUNS:,}")
         drafts.append((name, keys, design, nodes.get("analyses")))
     return [
-        Study(name, keys.description, d.model.name, d.points(), keys.replicates, read_analyses(analyses, d.model))
+        Study(
+            name,
+            keys.description,
+            d.model.name,
+            d.points(),
+            keys.replicates,
+            read_analyses(analyses, d.model),
+        )
         for name, keys, d, analyses in drafts
     ]
 

@@ -30,7 +30,9 @@ def _read_options(name: str, node: Node, model: Model[Any]) -> dict[str, Any]:
     if "columns" in given and "series" in model.records:
         columns = [column for column in model.records["series"] if column != "time"]
         with blame(given["columns"]):
-            values["columns"] = [match_name(item.plain(), columns, "column") for item in given["columns"].items()]
+            values["columns"] = [
+                match_name(item.plain(), columns, "column") for item in given["columns"].items()
+            ]
     with blame(node, given):
         return validate(schema, values, kind).model_dump(mode="json", exclude_defaults=True)
 
@@ -39,13 +41,19 @@ def read_analyses(node: Node | None, model: Model[Any]) -> dict[str, dict[str, A
     """Options by analysis. An item is a name, or a mapping from names to options."""
     chosen: dict[str, dict[str, Any]] = {}
     for item in node.items() if node else ():
-        bare = {item.plain(): Node(None, item.file, item.line, item.key)} if isinstance(item.value, str) else None
+        bare = (
+            {item.plain(): Node(None, item.file, item.line, item.key)}
+            if isinstance(item.value, str)
+            else None
+        )
         for given, options in (bare or item.entries()).items():
             with blame(options):
                 analysis = get_analysis(given)
                 if not analysis.suits(model):
                     allowed = ", ".join(analysis_names(model))
-                    raise ValueError(f"the analysis {analysis.name} does not apply to {model.name}; allowed: {allowed}")
+                    raise ValueError(
+                        f"the analysis {analysis.name} does not apply to {model.name}; allowed: {allowed}"
+                    )
                 if analysis.name in chosen:
                     raise ValueError(f"the analysis {analysis.name} is given twice")
                 chosen[analysis.name] = _read_options(analysis.name, options, model)

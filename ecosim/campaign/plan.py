@@ -69,7 +69,9 @@ def make_plan(campaign: Campaign, catalogue: Catalogue, keep_older_code: bool = 
     return plan
 
 
-def pack(tasks: dict[str, Task], ranks: int, job_seconds: float, folder: Folder) -> dict[str, dict[str, Task]]:
+def pack(
+    tasks: dict[str, Task], ranks: int, job_seconds: float, folder: Folder
+) -> dict[str, dict[str, Task]]:
     """Bundles by name, longest run first. Neighbours in cost share a job, so its ranks end together."""
     budget = max(ranks * job_seconds, sum(task.cost.seconds for task in tasks.values()) / MAX_JOBS)
     most = max(_RUNS_PER_JOB, ranks, len(tasks) // MAX_JOBS)
@@ -84,7 +86,9 @@ def pack(tasks: dict[str, Task], ranks: int, job_seconds: float, folder: Folder)
     bundles = {}
     for group in groups.values():
         name = digest(*sorted(group))
-        while folder.bundle(name).exists():  # a forced rerun can leave a file with fewer runs than its name says
+        while folder.bundle(
+            name
+        ).exists():  # a forced rerun can leave a file with fewer runs than its name says
             name = digest(name)
         bundles[name] = group
     return bundles

@@ -39,7 +39,9 @@ class Range:
 
     def __iter__(self) -> Iterator[Node]:
         node = self.node
-        return (Node(float(self.start + i * self.step), node.file, node.line, node.key) for i in range(self.count))
+        return (
+            Node(float(self.start + i * self.step), node.file, node.line, node.key) for i in range(self.count)
+        )
 
 
 def _read_range(node: Node) -> Range:
@@ -81,10 +83,15 @@ class Design:
         grid = self._values(keys.get("grid", absent))
         self.axes = {name: _read_axis(node) for name, node in grid.items()}
         self.cases = self._read_cases(keys)
-        for values, earlier in [(grid, self.fixed), *((values, self.fixed | grid) for _, values in self.cases)]:
+        for values, earlier in [
+            (grid, self.fixed),
+            *((values, self.fixed | grid) for _, values in self.cases),
+        ]:
             for name in values.keys() & earlier.keys():
                 other = earlier[name]
-                raise values[name].fault(f"the parameter is given twice; it is also {other.key}, on line {other.line}")
+                raise values[name].fault(
+                    f"the parameter is given twice; it is also {other.key}, on line {other.line}"
+                )
 
     def _values(self, node: Node) -> Values:
         return node.named(self.model.parameters.model_fields, f"parameter of {self.model.name}")
@@ -116,7 +123,9 @@ class Design:
             for combination in product(*axes):
                 nodes = shared | {name: node for name, node, _ in combination}
                 try:
-                    values = normalise(self.model, shared_values | {name: value for name, _, value in combination})
+                    values = normalise(
+                        self.model, shared_values | {name: value for name, _, value in combination}
+                    )
                 except KeyFault:
                     with blame(self.study, nodes):
                         raise
@@ -124,6 +133,8 @@ class Design:
                 if point in seen:
                     name = next(name for name, node in nodes.items() if node is not seen[point][name])
                     line = seen[point][name].line
-                    raise nodes[name].fault(f"the value {show(values[name])} is repeated; it is also on line {line}")
+                    raise nodes[name].fault(
+                        f"the value {show(values[name])} is repeated; it is also on line {line}"
+                    )
                 seen[point] = nodes
         return list(seen)

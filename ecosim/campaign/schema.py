@@ -27,36 +27,69 @@ def _loosen(field: Any) -> Any:
 def _object(keys: type[BaseModel], **nested: dict[str, Any]) -> dict[str, Any]:
     schema = keys.model_json_schema()
     fields = {name: _loosen(field) | nested.get(name, {}) for name, field in schema["properties"].items()}
-    return {"type": "object", "properties": fields, "required": schema.get("required", []), "additionalProperties": False}
+    return {
+        "type": "object",
+        "properties": fields,
+        "required": schema.get("required", []),
+        "additionalProperties": False,
+    }
 
 
 def _for_model(name: str) -> dict[str, Any]:
     point = {"$ref": f"#/$defs/{name}"}
     fields = get_model(name).parameters.model_fields
     values = {key: {"$ref": f"#/$defs/{name}/properties/{key}"} for key in fields}
-    axes = {key: {"anyOf": [{"type": "array", "minItems": 1, "items": value}, {"$ref": "#/$defs/range"}, value]} for key, value in values.items()}
-    parts = {"parameters": point, "cases": {"additionalProperties": point}, "grid": {"properties": axes, "additionalProperties": False}}
-    return {"if": {"properties": {"model": {"const": name}}, "required": ["model"]}, "then": {"properties": parts}}
+    axes = {
+        key: {"anyOf": [{"type": "array", "minItems": 1, "items": value}, {"$ref": "#/$defs/range"}, value]}
+        for key, value in values.items()
+    }
+    parts = {
+        "parameters": point,
+        "cases": {"additionalProperties": point},
+        "grid": {"properties": axes, "additionalProperties": False},
+    }
+    return {
+        "if": {"properties": {"model": {"const": name}}, "required": ["model"]},
+        "then": {"properties": parts},
+    }
 
 
 def campaign_schema() -> dict[str, Any]:
     number, ends = _loosen({"type": "number"}), ["from", "to", "step"]
-    options = {name: _object(options_schema(name)) | {"type": ["object", "null"]} for name in analysis_names()}
+    options = {
+        name: _object(options_schema(name)) | {"type": ["object", "null"]} for name in analysis_names()
+    }
     analysis = {"anyOf": [{"enum": analysis_names()}, {"type": "object", "properties": options}]}
     study = _object(
         StudyKeys,
         model={"examples": model_names()},
-        analyses={"anyOf": [{"type": "array", "items": {"$ref": "#/$defs/analysis"}}, {"$ref": "#/$defs/analysis"}]},
+        analyses={
+            "anyOf": [{"type": "array", "items": {"$ref": "#/$defs/analysis"}}, {"$ref": "#/$defs/analysis"}]
+        },
     )
     campaign = _object(
         CampaignKeys,
         plugins={"type": ["array", "string"], "items": {"type": "string"}},
-        studies={"type": "object", "minProperties": 1, "additionalProperties": study | {"allOf": list(map(_for_model, model_names()))}},
+        studies={
+            "type": "object",
+            "minProperties": 1,
+            "additionalProperties": study | {"allOf": list(map(_for_model, model_names()))},
+        },
         claims={"type": "array", "items": _object(Claim)},
     )
     shared = {
         "analysis": analysis,
-        "range": {"type": "object", "properties": dict.fromkeys(ends, number), "required": ends, "additionalProperties": False},
+        "range": {
+            "type": "object",
+            "properties": dict.fromkeys(ends, number),
+            "required": ends,
+            "additionalProperties": False,
+        },
         **{name: _object(get_model(name).parameters) for name in model_names()},
     }
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "ecosim campaign", **campaign, "$defs": shared}
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "ecosim campaign",
+        **campaign,
+        "$defs": shared,
+    }

@@ -50,13 +50,16 @@ def _find_header(text: str, path: Path, names: list[str]) -> tuple[str, int]:
 
 
 def _settle_marks(nodes: list[Node]) -> None:
-    """Read decimal commas. A value such as 1,000 is refused unless another shows which mark is the decimal."""
+    """Read decimal commas. A value such as 1,000 is refused unless another shows what its mark means."""
     commas = [node for node in nodes if _WITH_COMMA.fullmatch(node.value)]
     decimal_comma = any(not _THOUSANDS.fullmatch(node.value) for node in commas)
     for node in nodes if commas else ():
         doubtful = _THOUSANDS.fullmatch(node.value)
         if doubtful and (doubtful[1] == ".") == decimal_comma:
-            raise node.fault(f"{node.value} may have a decimal mark or a thousands mark; write 1000 or 1e3 for a thousand, and 1,0 or 1,2500 for a fraction")
+            raise node.fault(
+                f"{node.value} may have a decimal mark or a thousands mark; "
+                "write 1000 or 1e3 for a thousand, and 1,0 or 1,2500 for a fraction"
+            )
     for node in commas:
         node.value = node.value.replace(",", ".")
 
@@ -84,7 +87,9 @@ def read_table(path: Path, parameters: list[str]) -> list[dict[str, Node]]:
         if stray := [cell for index, cell in enumerate(cells) if cell and index not in columns]:
             hint = "; is there a decimal comma?" if delimiter == "," else ""
             raise LocatedError(f"{path}, line {line}: {stray[0]!r} is under no column name{hint}")
-        point = {name: Node("".join(cells[index : index + 1]), path, line, name) for index, name in columns.items()}
+        point = {
+            name: Node("".join(cells[index : index + 1]), path, line, name) for index, name in columns.items()
+        }
         for node in point.values():
             if not node.value or UNREADABLE in node.value:
                 raise node.fault(NOT_UTF8 if node.value else "the cell is empty")

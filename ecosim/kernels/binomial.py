@@ -62,7 +62,8 @@ def _by_rejection(rng: Array, trials: int, p: float) -> int:
             continue
         k, mode = int(x), int((trials + 1) * p)
         height = math.log(v * (2.83 * b + 5.1) * spread * margin * margin / (b * (a + b * margin * margin)))
-        # Kachitvichyanukul and Schmeiser's bounds on ln f(k)/f(mode) (Commun. ACM 31, 216, 1988) settle most cases.
+        # Kachitvichyanukul and Schmeiser's bounds on ln f(k)/f(mode) settle most cases
+        # (Commun. ACM 31, 216, 1988).
         away, precision = abs(k - mode), 1 / (spread * spread)
         gaussian = -0.5 * away * away * precision
         slack = away * precision * ((away * (away * (1 / 3) + 0.625) + 1 / 6) * precision + 0.5)

@@ -25,6 +25,8 @@ def folded_product(_: Any, a: Any, b: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         wide, narrow = ir.IntType(128), ir.IntType(64)
         product = builder.mul(*(builder.zext(arg, wide) for arg in args))
-        return builder.xor(builder.trunc(product, narrow), builder.trunc(builder.lshr(product, wide(64)), narrow))
+        return builder.xor(
+            builder.trunc(product, narrow), builder.trunc(builder.lshr(product, wide(64)), narrow)
+        )
 
     return types.uint64(types.uint64, types.uint64), generate

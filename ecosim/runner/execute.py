@@ -28,7 +28,7 @@ class Executor:
     warn: Callable[[str], None] = lambda message: None
 
     def run(self, item: Item) -> Ending:
-        """A fault in the model is a recorded failure. A fault of the machine, such as a full disk, is raised."""
+        """A fault in the model is recorded. A fault of the machine, such as a full disk, is raised."""
         spec, journal, started = item.spec, Journal(self.folder, item.spec.run_id), time.process_time()
         state, earlier_seconds, history = self._resume(item, journal)
 
@@ -60,7 +60,9 @@ class Executor:
             if saved := journal.restore():
                 return *saved, history | {"resumed": True}
         except StoreError as error:
-            self.warn(f"the checkpoint {journal.checkpoint_path} is damaged, so its run starts again: {error}")
+            self.warn(
+                f"the checkpoint {journal.checkpoint_path} is damaged, so its run starts again: {error}"
+            )
             journal.discard()
         if item.parent:
             path, run_id = self.folder.bundle(item.parent[0]), item.parent[1]
@@ -70,11 +72,15 @@ class Executor:
                     journal.append(name, block)
                 return state, 0.0, history
             except StoreError as error:
-                self.warn(f"cannot go on from the shorter run {run_id}, so its successor starts afresh: {error}")
+                self.warn(
+                    f"cannot go on from the shorter run {run_id}, so its successor starts afresh: {error}"
+                )
                 journal.discard()
         return None, 0.0, {}
 
-    def _advance(self, simulation: Simulation, journal: Journal, run_id: str, seconds: Callable[[], float]) -> None:
+    def _advance(
+        self, simulation: Simulation, journal: Journal, run_id: str, seconds: Callable[[], float]
+    ) -> None:
         saved_at = time.monotonic()
         while True:
             _append(journal, simulation.advance())

@@ -23,7 +23,10 @@ class Job:
     checkpoint_seconds: float
 
     def save(self, folder: Folder) -> None:
-        items = [[s.model, s.parameters, s.seed, s.replicate, s.code, seconds, parent] for s, seconds, parent in self.items]
+        items = [
+            [s.model, s.parameters, s.seed, s.replicate, s.code, seconds, parent]
+            for s, seconds, parent in self.items
+        ]
         write_json(folder.job(self.bundle), vars(self) | {"items": items})
 
     @classmethod

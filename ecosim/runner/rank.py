@@ -51,7 +51,9 @@ class Rank:
         examples = {item.spec.model: item.spec for item in job.items}
         for spec in examples.values():
             if model_code(get_model(spec.model)) != spec.code:
-                raise LaunchError(f"the code of {spec.model} changed after planning; start the campaign again")
+                raise LaunchError(
+                    f"the code of {spec.model} changed after planning; start the campaign again"
+                )
         return list({spec.code: spec for spec in examples.values()}.values())
 
     def _unfinished(self, job: Job) -> dict[int, float]:
@@ -67,7 +69,9 @@ class Rank:
         world = World(ranks)
         self.number = world.rank
         self.beacon = presence.Beacon(self.folder, self.bundle, world.rank)
-        self.log(f"started on {os.environ.get('SLURMD_NODENAME', socket.gethostname())}, in a world of {ranks}")
+        self.log(
+            f"started on {os.environ.get('SLURMD_NODENAME', socket.gethostname())}, in a world of {ranks}"
+        )
         job = Job.read(self.folder, self.bundle)
         for plugin in job.plugins:
             load_plugin(plugin)
@@ -87,7 +91,8 @@ class Rank:
             spec = job.items[index].spec
             self._show(spec.run_id, 0.0)
             ending = executor.run(job.items[index])
-            self.log(f"computed {spec.run_id} ({spec.model}): {ending.status} in {ending.cpu_seconds:.3f} s {ending.reason}")
+            outcome = f"{ending.status} in {ending.cpu_seconds:.3f} s {ending.reason}"
+            self.log(f"computed {spec.run_id} ({spec.model}): {outcome}")
         self.beacon.show("", 0.0)
         if joined:
             publish(self.folder, self.bundle)

@@ -1,4 +1,4 @@
-"""The ranks of a job, and the queue that they share. Waiting is done by sleeping, since MPI's own waits spin."""
+"""The ranks of a job, and the queue that they share. They sleep to wait, since MPI's own waits spin."""
 
 import threading
 import time
@@ -49,7 +49,9 @@ class World:
         try:
             from mpi4py import MPI
         except (ImportError, RuntimeError) as error:
-            raise LaunchError(f"a job of {size} ranks cannot load MPI: {str(error).splitlines()[0]}") from None
+            raise LaunchError(
+                f"a job of {size} ranks cannot load MPI: {str(error).splitlines()[0]}"
+            ) from None
         self._mpi, self._comm = MPI, MPI.COMM_WORLD
         self.rank = self._comm.rank
         if self._comm.size != size:
@@ -63,7 +65,7 @@ class World:
             _wait(self._comm.Ibarrier().Test, self.meanwhile)
 
     def share(self, costs: dict[int, float]) -> Iterator[int]:
-        """Yield this rank's indices as it comes free. Rank 0 computes too, and answers the rest from a thread."""
+        """Yield this rank's indices as it comes free. Rank 0 computes too, and answers from a thread."""
         if self.rank:
             while batch := self._ask():
                 yield from batch

@@ -70,7 +70,9 @@ def _attributes(spec: RunSpec, ending: Ending) -> dict[str, Any]:
     }
 
 
-def write_piece(path: Path, spec: RunSpec, columns: dict[str, dict[str, Column]], journal: Journal, ending: Ending) -> None:
+def write_piece(
+    path: Path, spec: RunSpec, columns: dict[str, dict[str, Column]], journal: Journal, ending: Ending
+) -> None:
     with hdf5.create(path) as file:
         run = file.create_group("run")
         run.attrs.update(_attributes(spec, ending))
@@ -79,7 +81,9 @@ def write_piece(path: Path, spec: RunSpec, columns: dict[str, dict[str, Column]]
             group = run.create_group(name)
             for key, column in columns.get(name, {}).items():
                 shape = journal.shapes.get(f"{name}/{key}", (0,))
-                datasets[f"{name}/{key}"] = hdf5.new_dataset(group, key, shape, column.dtype, column.description)
+                datasets[f"{name}/{key}"] = hdf5.new_dataset(
+                    group, key, shape, column.dtype, column.description
+                )
         for name, block in journal.blocks():
             if block.ndim:
                 datasets[name][filled[name] : filled[name] + len(block)] = block
@@ -88,7 +92,9 @@ def write_piece(path: Path, spec: RunSpec, columns: dict[str, dict[str, Column]]
                 datasets[name][()] = block
         if ending.state is not None:
             state = np.frombuffer(pack(ending.state), np.uint8)
-            hdf5.write_array(file, "state", state, "the state that a longer run goes on from, as a NumPy .npz archive")
+            hdf5.write_array(
+                file, "state", state, "the state that a longer run goes on from, as a NumPy .npz archive"
+            )
 
 
 def piece_is_sound(path: Path) -> bool:
@@ -130,7 +136,9 @@ def write_bundle(folder: Folder, name: str, run_ids: list[str]) -> None:
                 piece.copy("run", runs, run_id)
                 if "state" in piece:
                     piece.copy("state", states, run_id)
-        index["duration"] = [value if isinstance(value, float | np.number) else 0 for value in index["duration"]]
+        index["duration"] = [
+            value if isinstance(value, float | np.number) else 0 for value in index["duration"]
+        ]
         for column, description in INDEX.items():
             hdf5.write_array(columns, column, index[column], description)
     publish(folder, name)

@@ -15,7 +15,9 @@ SCRAP = ".partial"
 
 def write_error(path: Path, error: OSError) -> StoreError:
     cause = os.strerror(error.errno) if error.errno else str(error)
-    return StoreError(f"cannot write {path.resolve()}: {cause}. Finished runs are safe; make room, and run again")
+    return StoreError(
+        f"cannot write {path.resolve()}: {cause}. Finished runs are safe; make room, and run again"
+    )
 
 
 @contextmanager

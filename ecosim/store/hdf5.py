@@ -78,14 +78,18 @@ def reading(path: Path) -> Iterator[h5py.File]:
     except (OSError, KeyError, RuntimeError) as error:
         if number := getattr(error, "errno", None):
             raise StoreError(number, f"cannot read {path.resolve()}: {os.strerror(number)}") from None
-        raise StoreError(f"{path.resolve()} is damaged ({error}); remove it, and its runs are computed again") from None
+        raise StoreError(
+            f"{path.resolve()} is damaged ({error}); remove it, and its runs are computed again"
+        ) from None
 
 
-def new_dataset(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any, description: str) -> h5py.Dataset:
+def new_dataset(
+    group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any, description: str
+) -> h5py.Dataset:
     if shape:
         across = tuple(max(size, 1) for size in shape[1:])
         rows = _CHUNK_BYTES // (np.dtype(dtype).itemsize * math.prod(across))
-        options = {
+        options: dict[str, Any] = {
             "chunks": (max(1, min(rows, shape[0])), *across),
             "maxshape": None if all(shape) else (None,) * len(shape),
             "fletcher32": True,

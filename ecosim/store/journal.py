@@ -65,7 +65,10 @@ class Journal:
             self._flush(sync=False)
 
     def _joined(self) -> dict[str, Array]:
-        return {name: parts[0] if len(parts) == 1 else np.concatenate(parts) for name, parts in self._pending.items()}
+        return {
+            name: parts[0] if len(parts) == 1 else np.concatenate(parts)
+            for name, parts in self._pending.items()
+        }
 
     def _flush(self, sync: bool) -> None:
         data = pack(self._joined())

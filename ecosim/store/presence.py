@@ -57,7 +57,8 @@ def owner(folder: Folder) -> dict[str, Any] | None:
 def refuse_if_owned(folder: Folder) -> None:
     if who := owner(folder):
         raise LaunchError(
-            f"{folder.root} is locked: a campaign is already running there, as process {who['pid']} on {who['host']}"
+            f"{folder.root} is locked: a campaign is already running there, "
+            f"as process {who['pid']} on {who['host']}"
         )
 
 
@@ -95,7 +96,10 @@ class Beacon:
     """A rank's sign of life, with the run that it is on."""
 
     def __init__(self, folder: Folder, bundle: str, rank: int) -> None:
-        self._path, self._who = folder.private / "ranks" / f"{bundle}.{rank}", this_process() | {"bundle": bundle}
+        self._path, self._who = (
+            folder.private / "ranks" / f"{bundle}.{rank}",
+            this_process() | {"bundle": bundle},
+        )
         self.show("", 0.0)
         threading.Thread(target=_keep_fresh, args=(self._path,), daemon=True).start()
 

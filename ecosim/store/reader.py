@@ -62,7 +62,10 @@ def read_index(path: Path) -> dict[str, dict[str, Any]]:
     """The header of each run in a bundle, by run id."""
     with hdf5.reading(path) as file:
         columns = {name: hdf5.read_array(dataset).tolist() for name, dataset in file["index"].items()}
-    return {run_id: {name: values[row] for name, values in columns.items()} for row, run_id in enumerate(columns["run_id"])}
+    return {
+        run_id: {name: values[row] for name, values in columns.items()}
+        for row, run_id in enumerate(columns["run_id"])
+    }
 
 
 def read_runs(addresses: Iterable[Address]) -> list[Run]:
@@ -73,10 +76,30 @@ def read_runs(addresses: Iterable[Address]) -> list[Run]:
     for study, case, path, run_id in addresses:
         if not (row := indexes[path].get(run_id)):
             raise StoreError(f"{path} does not hold the run {run_id}; run the campaign again")
-        summary = {name: math.nan if value is None else value for name, value in json.loads(row["summary"]).items()}
-        header = (row["model"], dict(parse(row["parameters"])), row["seed"], row["replicate"], run_id, row["status"])
+        summary = {
+            name: math.nan if value is None else value for name, value in json.loads(row["summary"]).items()
+        }
+        header = (
+            row["model"],
+            dict(parse(row["parameters"])),
+            row["seed"],
+            row["replicate"],
+            run_id,
+            row["status"],
+        )
         groups = StoredGroup(path, group_name(run_id))
-        runs.append(Run(*header, summary, groups, parse(row["provenance"]), row["cpu_seconds"], row["reason"], study, case))
+        runs.append(
+            Run(
+                *header,
+                summary,
+                groups,
+                parse(row["provenance"]),
+                row["cpu_seconds"],
+                row["reason"],
+                study,
+                case,
+            )
+        )
     return runs
 
 
@@ -84,7 +107,9 @@ def read_state(path: Path, run_id: str) -> tuple[State, dict[str, int]]:
     """A run's last state, and the rows that each column had by then."""
     with hdf5.reading(path) as file:
         state = unpack(file["states"][run_id][...].tobytes())
-    rows = {name.removeprefix("rows:"): int(state.pop(name)) for name in list(state) if name.startswith("rows:")}
+    rows = {
+        name.removeprefix("rows:"): int(state.pop(name)) for name in list(state) if name.startswith("rows:")
+    }
     return state, rows
 
 

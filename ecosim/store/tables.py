@@ -1,20 +1,36 @@
 """Tables of numbers, as HDF5 and as CSV."""
 
+from collections.abc import Container
 from pathlib import Path
+from urllib.parse import unquote
 
+import numpy as np
 import pandas as pd
 
+from ecosim.models.base import Array
 from ecosim.store import hdf5
 from ecosim.store.files import written_aside
-from ecosim.text import file_name, to_cell
+from ecosim.text import file_name, show, to_cell
 
 Tables = dict[str, pd.DataFrame]
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    text = {name: column.map(to_cell) for name, column in table.items() if not pd.api.types.is_numeric_dtype(column)}
+    text = {
+        name: column.map(to_cell)
+        for name, column in table.items()
+        if not pd.api.types.is_numeric_dtype(column)
+    }
     with written_aside(path) as scratch:
         table.assign(**text).rename(columns=to_cell).to_csv(scratch, index=False, encoding="utf-8")
+
+
+def _storable(column: pd.Series) -> Array:
+    """Numbers as numbers, with NaN where one is missing, and all else as text."""
+    column = column.infer_objects()
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy(float, na_value=np.nan) if column.hasnans else column.to_numpy()
+    return column.map(show).to_numpy(object)
 
 
 def write_tables(folder: Path, analysis: str, tables: Tables) -> list[Path]:
@@ -25,15 +41,18 @@ def write_tables(folder: Path, analysis: str, tables: Tables) -> list[Path]:
             group = file.create_group(file_name(name), track_order=True)
             for key, column in table.items():
                 description = f"{str(key).replace('_', ' ')}, in the table {name} of the analysis {analysis}"
-                hdf5.write_array(group, file_name(str(key)), column.infer_objects().to_numpy(), description)
+                hdf5.write_array(group, file_name(str(key)), _storable(column), description)
             paths.append(folder / f"{analysis}_{file_name(name)}.csv")
             write_csv(paths[-1], table)
     return paths
 
 
-def read_tables(path: Path) -> Tables:
+def read_tables(path: Path, only: Container[str] | None = None) -> Tables:
     with hdf5.reading(path) as file:
         return {
-            name: pd.DataFrame({key: hdf5.read_array(dataset) for key, dataset in group.items()})
+            unquote(name): pd.DataFrame(
+                {unquote(key): hdf5.read_array(column) for key, column in group.items()}
+            )
             for name, group in file.items()
+            if only is None or name in only
         }

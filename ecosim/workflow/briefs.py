@@ -27,6 +27,12 @@ def study_briefs(folder: Folder, campaign: Brief) -> list[Brief]:
 
 
 def runs_of(folder: Folder, *studies: Brief) -> Results:
-    paths = {bundle: folder.bundle(bundle) for bundle in {row[1] for study in studies for row in study["runs"]}}
-    rows = (Address(study["name"], case, paths[bundle], run_id) for study in studies for case, bundle, run_id in study["runs"])
+    paths = {
+        bundle: folder.bundle(bundle) for bundle in {row[1] for study in studies for row in study["runs"]}
+    }
+    rows = (
+        Address(study["name"], case, paths[bundle], run_id)
+        for study in studies
+        for case, bundle, run_id in study["runs"]
+    )
     return gather(folder.root, list(rows))

@@ -7,7 +7,7 @@ from ecosim.figures.style import Plate, add_note, journal_style, notice, save
 from ecosim.messages import count
 from ecosim.registry import get_analysis, get_model, resolve
 from ecosim.store.tables import read_tables
-from ecosim.text import file_name
+from ecosim.text import short_file_name
 from ecosim.workflow.analyse import describe_fault
 from ecosim.workflow.briefs import Brief
 from ecosim.workflow.products import Step
@@ -19,10 +19,12 @@ def _draw(step: Step, brief: Brief, name: str) -> tuple[list[Path], dict[str, st
     notes = [f"Missing: {failed} of {count(runs, 'run')} failed."] * bool(failed)
     notes += [f"{extinct} of {count(runs, 'run')} died out; the part that lived is used."] * bool(extinct)
     drawing = resolve(str(get_analysis(name).draw))
-    plates: Iterable[Plate] = [notice(f"{name}: {no_data}")] if no_data else drawing(tables, get_model(brief["model"]))
+    plates: Iterable[Plate] = (
+        [notice(f"{name}: {no_data}")] if no_data else drawing(tables, get_model(brief["model"]))
+    )
     paths, captions = [], {}
     for plate in plates:
-        stem = file_name(f"{name}_{plate.name}" if plate.name else name)
+        stem = short_file_name(f"{name}_{plate.name}" if plate.name else name)
         add_note(plate.figure, " ".join(notes))
         paths += save(plate.figure, step.folder.figures(brief["name"]), stem)
         captions[stem] = " ".join([plate.caption, *notes])

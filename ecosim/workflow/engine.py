@@ -52,7 +52,9 @@ def _command_line() -> Namespace:
 def _default_resource(workflow: Any, name: str) -> int | None:
     resource = workflow.resource_settings._parsed_default_resources.get(name)
     if resource.is_evaluable():
-        resource = resource.evaluate(None, input=[], attempt=1, threads=1, rulename="simulate", async_run=None)
+        resource = resource.evaluate(
+            None, input=[], attempt=1, threads=1, rulename="simulate", async_run=None
+        )
     if resource.value is not None and not (isinstance(resource.value, int) and resource.value > 0):
         raise InputError(f"the profile's {name} must be a positive whole number, not {resource.value!r}")
     return resource.value
@@ -61,7 +63,9 @@ def _default_resource(workflow: Any, name: str) -> int | None:
 def _site(workflow: Any, args: Namespace, config: _Config, campaign_ranks: int | None) -> Site:
     cluster = args.executor not in (None, "local", "dryrun", "touch")
     cores = workflow.resource_settings.cores or os.cpu_count() or 1
-    ranks = config.ranks or _default_resource(workflow, "tasks") or campaign_ranks or (4 if cluster else cores)
+    ranks = (
+        config.ranks or _default_resource(workflow, "tasks") or campaign_ranks or (4 if cluster else cores)
+    )
     return choose_site(ranks, config.launcher, cluster, _default_resource(workflow, "runtime"))
 
 
@@ -72,7 +76,9 @@ def _grant_retries(folder: Folder, launch: Launch, allowed: int) -> None:
     from ecosim.workflow.retries import Retries
 
     retries = Retries(folder, launch, allowed)
-    Job.restart_times = property(lambda job: job.attempt * (job.rule.name == "simulate" and retries.again(job.wildcards.bundle)))
+    Job.restart_times = property(
+        lambda job: job.attempt * (job.rule.name == "simulate" and retries.again(job.wildcards.bundle))
+    )
 
 
 def _end_with_parent(parent: int) -> None:
@@ -90,7 +96,9 @@ def _plan(workflow: Any) -> tuple[Folder, Launch]:
     if "parent" in request:
         threading.Thread(target=_end_with_parent, args=(request.pop("parent"),), daemon=True).start()
     config = validate(_Config, dict(workflow.config_settings.config or {}) | request, "--config key")
-    files = [*workflow.overwrite_configfiles, *filter(None, [config.campaign])] or [shipped_root() / "config/config.yaml"]
+    files = [*workflow.overwrite_configfiles, *filter(None, [config.campaign])] or [
+        shipped_root() / "config/config.yaml"
+    ]
     if len(files) > 1:
         raise InputError("give one campaign file; several are not merged")
     source = Path(files[0]).absolute()
@@ -100,11 +108,13 @@ def _plan(workflow: Any) -> tuple[Folder, Launch]:
     dry_run = args.executor == "dryrun" or any(getattr(args, name, None) for name in _LOOK_ONLY)
     if not dry_run:
         take_over(folder)
-    launch = prepare(campaign, source, folder, site, dry_run, forced=bool(args.forceall or args.forcerun or args.force))
+    launch = prepare(
+        campaign, source, folder, site, dry_run, forced=bool(args.forceall or args.forcerun or args.force)
+    )
 
     # Outputs are renamed into place and named for their contents, and the folder has its own lock.
     args.nolock = args.ignore_incomplete = args.drop_metadata = args.keep_going = True
-    args.rerun_incomplete, args.scheduler = False, "greedy"
+    args.rerun_incomplete = False
     _grant_retries(folder, launch, max(2, args.retries or 0))
     os.environ[_FOLDER_VARIABLE] = str(folder.root)
     if not site.cluster:

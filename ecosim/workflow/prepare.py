@@ -30,9 +30,15 @@ def _queued_jobs(folder: Folder) -> list[str]:
     last = Launch.read(folder)
     if not (last and last.site.cluster and shutil.which("squeue")):
         return []
-    listing = subprocess.run(["squeue", "--me", "-h", "-o", "%i %k %Z"], capture_output=True, text=True, check=False)
+    listing = subprocess.run(
+        ["squeue", "--me", "-h", "-o", "%i %k %Z"], capture_output=True, text=True, check=False
+    )
     rows = (line.split(" ", 2) for line in listing.stdout.splitlines())
-    return [job for job, comment, where in rows if comment.rpartition("_")[2] in last.jobs and where == last.started_in]
+    return [
+        job
+        for job, comment, where in rows
+        if comment.rpartition("_")[2] in last.jobs and where == last.started_in
+    ]
 
 
 def take_over(folder: Folder) -> None:
@@ -41,7 +47,10 @@ def take_over(folder: Folder) -> None:
     waited = 0.0
     while (jobs := _queued_jobs(folder)) or presence.live_ranks(folder):
         if jobs and not waited:
-            tell(f"waiting for SLURM jobs of an earlier start: {' '.join(jobs)}. If cancelled, they save their work")
+            tell(
+                f"waiting for SLURM jobs of an earlier start: {' '.join(jobs)}. "
+                "If cancelled, they save their work"
+            )
         time.sleep(pause := min(30, 2 + waited / 10) if jobs else 0.2)
         waited += pause
     folder.stop_request.unlink(missing_ok=True)
@@ -66,7 +75,12 @@ def _set_aside(folder: Folder, damaged: list[Path]) -> None:
 
 def _size(tasks: dict[str, Task], site: Site, stored: bool) -> JobSize:
     ranks, seconds = min(site.ranks, len(tasks)), [task.cost.seconds for task in tasks.values()]
-    return JobSize(ranks, max(sum(seconds) / ranks, *seconds), max(task.cost.memory_mb for task in tasks.values()), stored)
+    return JobSize(
+        ranks,
+        max(sum(seconds) / ranks, *seconds),
+        max(task.cost.memory_mb for task in tasks.values()),
+        stored,
+    )
 
 
 def _stored_bundles(plan: Plan) -> dict[str, dict[str, Task]]:
@@ -105,14 +119,19 @@ def _campaign_brief(campaign: Campaign, studies: list[dict[str, Any]]) -> dict[s
         "studies": [study["name"] for study in studies],
         "claims": [claim.model_dump() for claim in campaign.claims],
     }
-    table = digest(*(canonical([study["name"], study["runs"]]) for study in studies), code_hash("ecosim.workflow.collect"))
+    table = digest(
+        *(canonical([study["name"], study["runs"]]) for study in studies),
+        code_hash("ecosim.workflow.collect"),
+    )
     template = (Path(__file__).parent.parent / "report" / "report.html.j2").read_text(encoding="utf-8")
     parts = [canonical([study["description"], study["keys"]]) for study in studies]
     report = digest(table, canonical(brief), *parts, code_hash("ecosim.report.page"), template)
     return brief | {"keys": {"collect": {"table": table}, "write_report": {"report": report}}}
 
 
-def prepare(campaign: Campaign, source: Path, folder: Folder, site: Site, dry_run: bool, forced: bool) -> Launch:
+def prepare(
+    campaign: Campaign, source: Path, folder: Folder, site: Site, dry_run: bool, forced: bool
+) -> Launch:
     """A dry run writes nothing. `forced` runs may be computed again, and so cannot keep older code's ids."""
     catalogue = Catalogue(folder)
     if not dry_run:
@@ -124,7 +143,10 @@ def prepare(campaign: Campaign, source: Path, folder: Folder, site: Site, dry_ru
     launch.jobs = {name: _size(tasks, site, name not in fresh) for name, tasks in bundles.items()}
     homes = {run_id: name for name, tasks in bundles.items() for run_id in tasks}
     if outdated := sum(task.spec.identity in catalogue.by_identity for task in plan.missing.values()):
-        tell(f"the code has changed for {count(outdated, 'stored run')}; `keep_older_code: true` would keep them")
+        tell(
+            f"the code has changed for {count(outdated, 'stored run')}; "
+            "`keep_older_code: true` would keep them"
+        )
 
     def add_step(rule: str, study: str, brief: dict[str, Any], inputs: list[str], new_data: bool) -> str:
         step, keys = Step.of(folder, rule, study), brief["keys"][rule]

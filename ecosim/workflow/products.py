@@ -43,7 +43,9 @@ class Step:
         return [
             name
             for name, made in products.items()
-            if made.key != keys[name] or made.error or not all((self.folder.root / file).exists() for file in made.files)
+            if made.key != keys[name]
+            or made.error
+            or not all((self.folder.root / file).exists() for file in made.files)
         ]
 
     def invalidate(self, name: str) -> None:

@@ -21,7 +21,9 @@ class Retries:
         folder = self.folder
         found = {path.stem for path in folder.unfinished.iterdir()}
         run_ids = (run_id for item in Job.read(folder, bundle).items if (run_id := item.spec.run_id) in found)
-        return sum(1.0 if folder.piece(run_id).exists() else saved_progress(folder, run_id) for run_id in run_ids)
+        return sum(
+            1.0 if folder.piece(run_id).exists() else saved_progress(folder, run_id) for run_id in run_ids
+        )
 
     def again(self, bundle: str) -> bool:
         mark = self.folder.paused(bundle)
@@ -36,5 +38,8 @@ class Retries:
         self._progress[bundle] = work
         if self._idle[bundle] <= self.allowed:
             return True
-        tell(f"error: a job ended {self._idle[bundle]} times with no progress; see {self.folder.job_log(bundle)}")
+        tell(
+            f"error: a job ended {self._idle[bundle]} times with no progress; "
+            f"see {self.folder.job_log(bundle)}"
+        )
         return False

@@ -30,7 +30,11 @@ class ChainParameters(Parameters):
     """Steps recorded."""
     sample_every: Step = Field(1000, gt=0)
     """Steps between rows of the series."""
-    snapshot_times: Annotated[tuple[Step, ...], AfterValidator(lambda t: tuple(sorted(set(t))))] = (0, 5000, 5_000_000)
+    snapshot_times: Annotated[tuple[Step, ...], AfterValidator(lambda t: tuple(sorted(set(t))))] = (
+        0,
+        5000,
+        5_000_000,
+    )
     """Steps at which every k is stored, in the warm-up too."""
 
 
@@ -52,7 +56,11 @@ class Chain(Model[ChainParameters]):
             "population": Column("f8", "total population"),
             "coupling": Column("f8", "mean coupling k"),
         },
-        "snapshots": {"time": _TIME, "species": _SPECIES, "coupling": Column("f8", "k, the link to the prey")},
+        "snapshots": {
+            "time": _TIME,
+            "species": _SPECIES,
+            "coupling": Column("f8", "k, the link to the prey"),
+        },
         "final": {
             "population": Column("f8", "n of species 1 to N"),
             "coupling": Column("f8", "k of species 1 to N + 1"),

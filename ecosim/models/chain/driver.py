@@ -8,7 +8,16 @@ from ecosim.models.base import Array, Chunk, Column, State, row_dtype, rows
 from ecosim.models.chain import ChainParameters, kernel
 
 _CHUNK_WORK = 300_000_000  # species times steps
-_COUNTS = ["time", "next_mutation", "events", "samples", "snapshots", "event_rows", "mutation_rows", "series_rows"]
+_COUNTS = [
+    "time",
+    "next_mutation",
+    "events",
+    "samples",
+    "snapshots",
+    "event_rows",
+    "mutation_rows",
+    "series_rows",
+]
 _CLOCK = np.dtype([(name, "i8") for name in _COUNTS] + [("population", "f8"), ("coupling", "f8")])
 
 
@@ -19,7 +28,9 @@ def in_order(cells: Array) -> Array:
 def _in_lanes(values: Array, fill: float, size: int) -> Array:
     count = size // LANES + 1
     cells = np.full((count + 1, LANES), fill)
-    cells[:-1] = np.pad(values, (0, count * LANES - len(values)), constant_values=fill).reshape(LANES, count).T
+    cells[:-1] = (
+        np.pad(values, (0, count * LANES - len(values)), constant_values=fill).reshape(LANES, count).T
+    )
     return cells
 
 
@@ -39,9 +50,13 @@ def advance(p: ChainParameters, state: State, columns: dict[str, dict[str, Colum
     n, k = state["n"], state["k"] = aligned(state["n"]), aligned(state["k"])
     due = p.snapshot_times[clock["snapshots"] :][:1]
     stop = min(end, int(clock["time"]) + _CHUNK_WORK // (p.N + 20), *due)
-    out = kernel.Output(*(np.empty(2 * max(p.N, 1 << 15), row_dtype(columns[name])) for name in kernel.Output._fields))
+    out = kernel.Output(
+        *(np.empty(2 * max(p.N, 1 << 15), row_dtype(columns[name])) for name in kernel.Output._fields)
+    )
     rules = kernel.Rules(p.N, p.mutation_rate, p.threshold, p.warmup, p.sample_every)
-    kernel.advance(n, k, state["born"], np.empty(p.N, np.int64), state["rng"], rules, out, state["clock"], stop)
+    kernel.advance(
+        n, k, state["born"], np.empty(p.N, np.int64), state["rng"], rules, out, state["clock"], stop
+    )
     records = {
         "events": rows(out.events, clock["event_rows"]),
         "mutations": rows(out.mutations, clock["mutation_rows"]),
@@ -50,5 +65,9 @@ def advance(p: ChainParameters, state: State, columns: dict[str, dict[str, Colum
     if clock["time"] in due:
         clock["snapshots"] += 1
         places = np.arange(1, p.N + 1)
-        records["snapshots"] = {"time": np.full(p.N, clock["time"]), "species": places, "coupling": in_order(k)[: p.N]}
+        records["snapshots"] = {
+            "time": np.full(p.N, clock["time"]),
+            "species": places,
+            "coupling": in_order(k)[: p.N],
+        }
     return Chunk(records, clock["time"] / end)

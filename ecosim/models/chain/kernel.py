@@ -81,14 +81,26 @@ def _sample(n: Array, k: Array, size: int, clock: Any, row: Any) -> None:
 
 
 @kernel
-def advance(n: Array, k: Array, born: Array, dying: Array, rng: Array, rules: Rules, out: Output, clocks: Array, stop: int) -> None:
+def advance(
+    n: Array,
+    k: Array,
+    born: Array,
+    dying: Array,
+    rng: Array,
+    rules: Rules,
+    out: Output,
+    clocks: Array,
+    stop: int,
+) -> None:
     """Run up to step `stop`, or until a buffer is half full."""
     clock, scale = clocks[0], geometric_scale(rules.mutation_rate)
     clock.event_rows = clock.mutation_rows = clock.series_rows = 0
     store(k, (len(k) - 1) * LANES, shift_down(load(k, 0), splat(0.0)))
     if not clock.next_mutation:
         clock.next_mutation = 1 + failures_before_success(rng, scale)
-    while clock.time < stop and 2 * max(clock.event_rows, clock.mutation_rows, clock.series_rows) < len(out.events):
+    while clock.time < stop and 2 * max(clock.event_rows, clock.mutation_rows, clock.series_rows) < len(
+        out.events
+    ):
         next_sample = rules.warmup + (clock.samples + 1) * rules.sample_every
         time, pause, fell = clock.time, min(stop, next_sample, clock.next_mutation), False
         while time < pause and not fell:

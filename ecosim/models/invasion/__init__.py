@@ -86,7 +86,11 @@ class Invasion(Model[InvasionParameters]):
     def start(self, p: InvasionParameters, seed: np.random.SeedSequence) -> State:
         from ecosim.kernels.random import new_generator
 
-        return {"rng": new_generator(seed), "outcomes": np.zeros(len(OUTCOMES), np.int64), "sums": np.zeros(3)}
+        return {
+            "rng": new_generator(seed),
+            "outcomes": np.zeros(len(OUTCOMES), np.int64),
+            "sums": np.zeros(3),
+        }
 
     def advance(self, p: InvasionParameters, state: State) -> Chunk:
         from ecosim.models.invasion import driver

@@ -32,15 +32,19 @@ def advance(p: InvasionParameters, state: State) -> Chunk:
     growth = np.array([*p.resident_growth, p.invader_growth])
     settings = (getattr(p, name) for name in kernel.Rules._fields[2:])
     rules = kernel.Rules._make([growth, p.interactions is not None, *settings])
-    work = kernel.Work(np.zeros(size), np.zeros(size), np.zeros(size), np.zeros((7, size)), np.zeros((size, size)))
+    work = kernel.Work(
+        np.zeros(size), np.zeros(size), np.zeros(size), np.zeros((7, size)), np.zeros((size, size))
+    )
     kernel.invade(rules, work, state["rng"], matrices, before, after, fell, status)
     if kernel.NO_COMMUNITY in status:
         raise RunFailedError(
-            f"a bounded search found no community in which these {size - 1} residents coexist with the slowest "
-            "grower rarest; lower resident_competition, or use fewer residents"
+            f"a bounded search found no community in which these {size - 1} residents coexist with the "
+            "slowest grower rarest; lower resident_competition, or use fewer residents"
         )
     if kernel.RESIDENT_LOST in status:
-        raise RunFailedError("the residents do not coexist under the given interactions, so none can be invaded")
+        raise RunFailedError(
+            "the residents do not coexist under the given interactions, so none can be invaded"
+        )
 
     settled, bounded, draws = status == kernel.SETTLED, status != kernel.UNBOUNDED, np.arange(count)
     alive, weakest = after >= p.threshold, before.argmin(axis=1)

@@ -148,7 +148,16 @@ def _draw_residents(matrix: Array, rules: Rules, size: int, work: Work, rng: Arr
 
 
 @kernel
-def invade(rules: Rules, work: Work, rng: Array, matrices: Array, before: Array, after: Array, fell: Array, status: Array) -> None:
+def invade(
+    rules: Rules,
+    work: Work,
+    rng: Array,
+    matrices: Array,
+    before: Array,
+    after: Array,
+    fell: Array,
+    status: Array,
+) -> None:
     """Run a draw for each row of the outputs. With fixed residents, `matrices` comes filled."""
     size = len(rules.growth) - 1
     for draw in range(len(status)):

@@ -35,7 +35,11 @@ class May(Model[MayParameters]):
     summary: ClassVar = {"stable_share": "share of draws whose eigenvalues all have a negative real part"}
 
     def start(self, p: MayParameters, seed: np.random.SeedSequence) -> State:
-        return {"seed": seed.generate_state(4), "drawn": np.zeros(1, np.int64), "stable": np.zeros(1, np.int64)}
+        return {
+            "seed": seed.generate_state(4),
+            "drawn": np.zeros(1, np.int64),
+            "stable": np.zeros(1, np.int64),
+        }
 
     def advance(self, p: MayParameters, state: State) -> Chunk:
         first = int(state["drawn"][0])

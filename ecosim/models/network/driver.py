@@ -31,7 +31,9 @@ def _nursery(p: NetworkParameters) -> Nursery:
 
 def _views(state: State) -> tuple[Species, Graph]:
     state.update({name: aligned(state[name]) for name in Species._fields})
-    return Species(*(state[name] for name in Species._fields)), Graph(*(state[name] for name in Graph._fields))
+    return Species(*(state[name] for name in Species._fields)), Graph(
+        *(state[name] for name in Graph._fields)
+    )
 
 
 def start(p: NetworkParameters, seed: np.random.SeedSequence) -> State:
@@ -66,7 +68,11 @@ def advance(
     samples = math.floor(p.duration / p.sample_every * (1 + 1e-14))
     rules = kernel.Rules(p.threshold, p.tolerance, p.max_wait, p.warmup, end, p.sample_every, samples)
     work = kernel.Work(
-        aligned_zeros(width), aligned_zeros(width), aligned_zeros(width), np.zeros(p.N, np.int64), np.zeros(p.N)
+        aligned_zeros(width),
+        aligned_zeros(width),
+        aligned_zeros(width),
+        np.zeros(p.N, np.int64),
+        np.zeros(p.N),
     )
     work.proposed[:] = work.side[:] = 1
     # The kernel pauses once a buffer is half full, so the other half must hold a whole step.
@@ -85,5 +91,8 @@ def advance(
     if status == kernel.NOT_FINITE:
         advice = "check growth and death" if adaptive else "use a smaller step, or the adaptive integrator"
         raise RunFailedError(f"a density became non-finite or negative at t = {clock['time']:.6g}; {advice}")
-    records = {"events": rows(out.events, clock["event_rows"]), "series": rows(out.series, clock["series_rows"])}
+    records = {
+        "events": rows(out.events, clock["event_rows"]),
+        "series": rows(out.series, clock["series_rows"]),
+    }
     return Chunk(records, 1.0 if status == kernel.AT_END else min(clock["time"] / end, 1 - 1e-9))

@@ -5,7 +5,19 @@ from typing import Any, NamedTuple
 
 from ecosim.kernels import tableau
 from ecosim.kernels.jit import inline, peek, routine
-from ecosim.kernels.simd import LANES, fma, larger, largest, load, magnitude, smaller, any_below, splat, store, total
+from ecosim.kernels.simd import (
+    LANES,
+    any_below,
+    fma,
+    larger,
+    largest,
+    load,
+    magnitude,
+    smaller,
+    splat,
+    store,
+    total,
+)
 from ecosim.models.base import Array
 from ecosim.models.network.graph import Graph
 from ecosim.models.network.species import Species
@@ -54,7 +66,9 @@ def _combine(system: System, species: Species, row: Any, step: float, out: Array
 
 
 @inline
-def _slope(system: System, species: Species, graph: Graph, y: Array, eaten: float, time: float, stage: int) -> None:
+def _slope(
+    system: System, species: Species, graph: Graph, y: Array, eaten: float, time: float, stage: int
+) -> None:
     padded, offset = len(species.trait), stage * system.slopes.shape[1]
     for link in range(graph.links[0]):
         a, b = peek(graph.ends, 2 * link), peek(graph.ends, 2 * link + 1)

@@ -61,7 +61,11 @@ def _aim(system: System, species: Species, rules: Rules, work: Work, step: float
         for i in range(block, min(block + LANES, system.size)):
             density, slope = species.density[i], system.slopes[0, i]
             if density < 5 * rules.threshold and density + slope * step < rules.threshold:
-                delay = math.log(rules.threshold / density) * density / slope if density > rules.threshold else 0.0
+                delay = (
+                    math.log(rules.threshold / density) * density / slope
+                    if density > rules.threshold
+                    else 0.0
+                )
                 if delay < step:
                     work.crossing[found], first = delay, min(first, delay)
                     found += 1
@@ -117,7 +121,9 @@ def _find_extinctions(system: System, species: Species, rules: Rules, work: Work
 
 
 @routine
-def _sample(system: System, species: Species, graph: Graph, y: Array, time: float, clock: Any, out: Output) -> None:
+def _sample(
+    system: System, species: Species, graph: Graph, y: Array, time: float, clock: Any, out: Output
+) -> None:
     predators = traits = 0.0
     bins = len(out.trait_counts)
     for i in range(system.size):

@@ -35,7 +35,8 @@ def _formula_fault(text: str, trait: float | None) -> str | None:
     traits = _PROBES if trait is None else np.array([trait])
     values = parse(text, "k")(traits)
     if (bad := np.flatnonzero(~(np.isfinite(values) & (values >= 0)))).size:
-        return f"must be finite and not negative for k in (0, 1], but {text} is {values[bad[-1]]:g} at k = {traits[bad[-1]]:g}"
+        example = f"{text} is {values[bad[-1]]:g} at k = {traits[bad[-1]]:g}"
+        return f"must be finite and not negative for k in (0, 1], but {example}"
     return None
 
 
@@ -83,6 +84,8 @@ class NetworkParameters(Parameters):
         if self.N * self.z > 1e9:
             raise ParameterError("z", f"N × z must be at most 1e9, not {self.N * self.z:g}")
         for key in ("growth", "death"):
-            if fault := _formula_fault(getattr(self, key), None if isinstance(self.traits, str) else self.traits):
+            if fault := _formula_fault(
+                getattr(self, key), None if isinstance(self.traits, str) else self.traits
+            ):
                 raise ParameterError(key, fault)
         return self

@@ -38,7 +38,9 @@ class Tangled(Model[TangledParameters]):
         "arrivals": {
             "time": _TIME,
             "species": _GENOME,
-            "level": Column("i4", "population (100 or 1000) reached for the first time in this life of the species"),
+            "level": Column(
+                "i4", "population (100 or 1000) reached for the first time in this life of the species"
+            ),
             "producer": _PRODUCER,
         },
         "series": {
@@ -66,7 +68,10 @@ class Tangled(Model[TangledParameters]):
             "other": Column("i4", "genome J"),
             "strength": Column("f8", "the entry M[I, J], where it is not zero"),
         },
-        "final": {**_MEMBERS, "interactions": Column("f8", "M among these species; M[I, J] > 0 if I gains from J")},
+        "final": {
+            **_MEMBERS,
+            "interactions": Column("f8", "M among these species; M[I, J] > 0 if I gains from J"),
+        },
     }
     summary: ClassVar = {
         "mean_population": "population, averaged over the samples",
@@ -95,14 +100,24 @@ class Tangled(Model[TangledParameters]):
         samples, lived = int(clock["samples"]) or math.nan, int(clock["time"]) - p.warmup
         bins = int(np.searchsorted(edges, clock["time"], side="right"))
         consumers, producers = state["lifetimes"][:bins].T
-        lifetimes = {"lower": edges[:bins], "upper": edges[1 : bins + 1], "producers": producers, "consumers": consumers}
+        lifetimes = {
+            "lower": edges[:bins],
+            "upper": edges[1 : bins + 1],
+            "producers": producers,
+            "consumers": consumers,
+        }
         summary = {
             "mean_population": (clock["producers"] + clock["consumers"]) / samples,
-            **{f"mean_{name}": clock[name] / samples for name in ("producers", "consumers", "diversity", "richness")},
+            **{
+                f"mean_{name}": clock[name] / samples
+                for name in ("producers", "consumers", "diversity", "richness")
+            },
             "extinction_rate": clock["events"] / lived if lived > 0 else math.nan,
             "generations": clock["time"],
         }
-        return Outcome({"lifetimes": lifetimes, "final": driver.describe(p, state)}, summary, extinct=not clock["size"])
+        return Outcome(
+            {"lifetimes": lifetimes, "final": driver.describe(p, state)}, summary, extinct=not clock["size"]
+        )
 
     def cost(self, p: TangledParameters) -> Cost:
         return costs.tangled(self.name, p)

@@ -82,7 +82,9 @@ def find(species: Array, size: int, census: Array, key: Any) -> int:
 
 
 @inline
-def link_to_elders(world: World, species: Array, links: Array, backward: Array, count: int, young: int) -> int:
+def link_to_elders(
+    world: World, species: Array, links: Array, backward: Array, count: int, young: int
+) -> int:
     """Append the links between `young` and all older species. Returns the new number of links."""
     one = species[young]
     key, is_producer = one.key, one.uptake > 0
@@ -113,7 +115,9 @@ def link_to_elders(world: World, species: Array, links: Array, backward: Array, 
 
 
 @inline
-def drop_links(world: World, species: Array, links: Array, backward: Array, count: int, first_dead: int) -> int:
+def drop_links(
+    world: World, species: Array, links: Array, backward: Array, count: int, first_dead: int
+) -> int:
     """Renumber the links by `moved_to`, and drop those of the dead. Returns the new number of links."""
     kept, span = 0, count + 1
     if world.kind == MODEL_A:

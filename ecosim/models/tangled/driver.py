@@ -9,14 +9,22 @@ from ecosim.kernels.random import new_generator
 from ecosim.models.base import Array, Chunk, Column, Records, State, row_dtype, rows
 from ecosim.models.tangled import community, kernel
 from ecosim.models.tangled.community import World
-from ecosim.models.tangled.parameters import FoodWebParameters, HollingParameters, ModelBParameters, TangledParameters
+from ecosim.models.tangled.parameters import (
+    FoodWebParameters,
+    HollingParameters,
+    ModelBParameters,
+    TangledParameters,
+)
 from ecosim.models.tangled.reproduction import CHANCE, WORK_ROWS
 
 _FOUNDERS = 100
 _CHUNK_WORK = 20_000_000
 _CLOCK = np.dtype(
     [(name, "i8") for name in ("time", "size", "linked", "links", "parents", "total", "stored_at")]
-    + [(name, "i8") for name in ("event_rows", "arrival_rows", "series_rows", "extinctions", "extinction_size")]
+    + [
+        (name, "i8")
+        for name in ("event_rows", "arrival_rows", "series_rows", "extinctions", "extinction_size")
+    ]
     + [(name, "i8") for name in ("events", "samples", "next_mutant", "skips_left")]
     + [("skips", "i8", (kernel.SKIPS,))]
     + [(name, "f8") for name in ("skip_scale", "producers", "consumers", "diversity", "richness")]
@@ -68,17 +76,23 @@ def start(p: TangledParameters, seed: np.random.SeedSequence) -> State:
         genomes = chooser.integers(1 << p.genome_length, size=tries)
         candidates = assemble(p, seed, genomes, np.zeros(tries, np.int64))
         world = _world(p, candidates["seed"])
-        holds = np.ones(1) if world.kind == community.MODEL_A else _lone_population(world, candidates["species"])
+        holds = (
+            np.ones(1) if world.kind == community.MODEL_A else _lone_population(world, candidates["species"])
+        )
         if holds.max() > 0:
             founder = np.argmax(np.minimum(holds, 4 * _FOUNDERS))
             return assemble(p, seed, genomes[founder : founder + 1], np.array([_FOUNDERS]))
     raise RunFailedError("found no producer to start from; raise genome_length or producer_share")
 
 
-def run_until(p: TangledParameters, state: State, columns: dict[str, dict[str, Column]], stop: int) -> tuple[Records, Array]:
-    """One call of the kernel, which may pause before generation `stop`. Also gives each species' next chance."""
+def run_until(
+    p: TangledParameters, state: State, columns: dict[str, dict[str, Column]], stop: int
+) -> tuple[Records, Array]:
+    """One call of the kernel, which may pause before `stop`. Also gives each species' next chance."""
     capacity = max(4 * len(state["species"]), 1 << 15)
-    events, arrivals, series = (np.empty(capacity, row_dtype(columns[n])) for n in ("events", "arrivals", "series"))
+    events, arrivals, series = (
+        np.empty(capacity, row_dtype(columns[n])) for n in ("events", "arrivals", "series")
+    )
     work = np.zeros((WORK_ROWS, len(state["species"]) + 8))  # the 8 keep the rows off the same cache sets
     status = kernel.advance(
         _world(p, state["seed"]),
@@ -95,8 +109,12 @@ def run_until(p: TangledParameters, state: State, columns: dict[str, dict[str, C
     )
     clock = state["clock"][0]
     if status == kernel.UNBOUNDED:
-        raise RunFailedError(f"the population passed 1e9 in generation {clock['time']}; set a finite capacity")
-    for short in {kernel.NEEDS_SPECIES: ["species"], kernel.NEEDS_LINKS: ["links", "backward"]}.get(status, []):
+        raise RunFailedError(
+            f"the population passed 1e9 in generation {clock['time']}; set a finite capacity"
+        )
+    for short in {kernel.NEEDS_SPECIES: ["species"], kernel.NEEDS_LINKS: ["links", "backward"]}.get(
+        status, []
+    ):
         state[short] = np.concatenate([state[short], np.zeros_like(state[short])], dtype=state[short].dtype)
     return {
         "events": rows(events, clock["event_rows"]),

@@ -115,14 +115,27 @@ def _record_arrivals(one: Any, clock: Any, out: Output) -> None:
 
 
 @inline
-def _bury(world: World, species: Array, links: Array, backward: Array, census: Array, rules: Rules, clock: Any, out: Output) -> None:
+def _bury(
+    world: World,
+    species: Array,
+    links: Array,
+    backward: Array,
+    census: Array,
+    rules: Rules,
+    clock: Any,
+    out: Output,
+) -> None:
     size, recording = clock.size, clock.time > rules.warmup
     alive, first_dead = 0, size
     for block in range(0, size, 64):
         dead = U(0)
         for i in range(block, min(block + 64, size)):
             one = peek(species, i)
-            if recording & (one.peak < LEVELS[1]) & (one.count >= (LEVELS[0] if one.peak < LEVELS[0] else LEVELS[1])):
+            if (
+                recording
+                & (one.peak < LEVELS[1])
+                & (one.count >= (LEVELS[0] if one.peak < LEVELS[0] else LEVELS[1]))
+            ):
                 _record_arrivals(one, clock, out)
             lives = one.count > 0
             one.peak, one.moved_to = max(one.peak, one.count), (alive + 1) * lives - 1
@@ -140,7 +153,13 @@ def _bury(world: World, species: Array, links: Array, backward: Array, census: A
     for i in range(first_dead, size):
         one, place = peek(species, i), peek(species, kept)
         kept += one.count > 0
-        place.key, place.genome, place.count, place.born, place.peak = one.key, one.genome, one.count, one.born, one.peak
+        place.key, place.genome, place.count, place.born, place.peak = (
+            one.key,
+            one.genome,
+            one.count,
+            one.born,
+            one.peak,
+        )
         place.uptake, place.cost, place.self_interaction = one.uptake, one.cost, one.self_interaction
     clock.linked -= size - alive
     clock.size = alive
@@ -163,7 +182,12 @@ def _sample(species: Array, clock: Any, series: Array) -> None:
         producer_sum += n_log_n * is_producer
         consumer_sum += n_log_n * (not is_producer)
     row, diversity = series[clock.series_rows], _diversity(producers + consumers, producer_sum + consumer_sum)
-    row.time, row.richness, row.population, row.diversity = clock.time, clock.size, producers + consumers, diversity
+    row.time, row.richness, row.population, row.diversity = (
+        clock.time,
+        clock.size,
+        producers + consumers,
+        diversity,
+    )
     row.producer_population, row.producer_diversity = producers, _diversity(producers, producer_sum)
     row.consumer_population, row.consumer_diversity = consumers, _diversity(consumers, consumer_sum)
     row.extinctions, row.extinction_size = clock.extinctions, clock.extinction_size
@@ -178,9 +202,19 @@ def _sample(species: Array, clock: Any, series: Array) -> None:
 
 @kernel
 def advance(
-    world: World, species: Array, links: Array, backward: Array, census: Array, rng: Array, rules: Rules, out: Output, clocks: Array, work: Array, budget: int
+    world: World,
+    species: Array,
+    links: Array,
+    backward: Array,
+    census: Array,
+    rng: Array,
+    rules: Rules,
+    out: Output,
+    clocks: Array,
+    work: Array,
+    budget: int,
 ) -> int:
-    """Run up to generation `rules.stop`. It returns mid-generation when a list must grow, and resumes there."""
+    """Run up to `rules.stop`. It returns mid-generation when a list must grow, and resumes there."""
     clock = clocks[0]
     clock.event_rows = clock.arrival_rows = clock.series_rows = 0
     while True:
@@ -198,7 +232,9 @@ def advance(
         set_chances(world, species, clock.size, links, backward, clock.links, work)
         budget -= 8 * clock.size + clock.links
         # Half of each buffer is enough for any one generation.
-        full = 2 * max(clock.event_rows, clock.arrival_rows) > len(out.events) or clock.series_rows == len(out.series)
+        full = 2 * max(clock.event_rows, clock.arrival_rows) > len(out.events) or clock.series_rows == len(
+            out.series
+        )
         if clock.time == rules.stop or not clock.size or budget < 0 or full:
             return PAUSED
         clock.time += 1

@@ -19,7 +19,9 @@ def _to_capacity(value: Any) -> float | str:
 
 Capacity = Annotated[float | str, BeforeValidator(_to_capacity)]
 GenomeLength = Annotated[Whole, Field(ge=1, le=31, description="L, the bits in a genome.")]
-Fecundity = Annotated[Whole, Field(ge=1, le=1000, description="F, the offspring of an individual that reproduces.")]
+Fecundity = Annotated[
+    Whole, Field(ge=1, le=1000, description="F, the offspring of an individual that reproduces.")
+]
 Resource = Annotated[Number, Field(gt=0, le=1e8, description="R, the resource renewed in each generation.")]
 
 

@@ -36,7 +36,9 @@ def _spread(links: Array, count: int, power: int, to_eater: bool, source: Array,
 
 
 @inline
-def _linear(world: World, species: Array, size: int, links: Array, backward: Array, count: int, work: Array) -> None:
+def _linear(
+    world: World, species: Array, size: int, links: Array, backward: Array, count: int, work: Array
+) -> None:
     n, gain, loss = work[COUNT], work[FOOD], work[TAKEN]
     total = 0.0
     for i in range(size):
@@ -62,8 +64,10 @@ def _linear(world: World, species: Array, size: int, links: Array, backward: Arr
 
 
 @inline
-def _holling(world: World, species: Array, size: int, links: Array, count: int, work: Array, adaptive: bool) -> None:
-    """With foraging, M becomes M² n_J / E_I. The powers of n_J and E_I are taken out of the sums over links."""
+def _holling(
+    world: World, species: Array, size: int, links: Array, count: int, work: Array, adaptive: bool
+) -> None:
+    """With foraging, M becomes M² n_J / E_I. Powers of n_J and E_I are taken out of the link sums."""
     n, uptake, effort, food = work[COUNT], work[UPTAKE], work[EFFORT], work[FOOD]
     available, taken, appetite = work[AVAILABLE], work[TAKEN], work[CHANCE]
     power = 2 if adaptive else 1
@@ -84,7 +88,9 @@ def _holling(world: World, species: Array, size: int, links: Array, count: int, 
     _spread(links, count, 2 * power, True, available, food)
     resource = world.resource / (grazing + _TINY)
     for i in range(size):
-        fed = world.efficiency * (food[i] * effort[i] * effort[i] + uptake[i] * uptake[i] * resource)  # λ S / n
+        fed = world.efficiency * (
+            food[i] * effort[i] * effort[i] + uptake[i] * uptake[i] * resource
+        )  # λ S / n
         hunger = 1 / (1 + fed)
         food[i], appetite[i] = fed * hunger, appetite[i] * effort[i] * hunger
     _spread(links, count, 2 * power, False, appetite, taken)
@@ -93,7 +99,9 @@ def _holling(world: World, species: Array, size: int, links: Array, count: int, 
 
 
 @inline
-def set_chances(world: World, species: Array, size: int, links: Array, backward: Array, count: int, work: Array) -> None:
+def set_chances(
+    world: World, species: Array, size: int, links: Array, backward: Array, count: int, work: Array
+) -> None:
     if world.kind == HOLLING:
         _holling(world, species, size, links, count, work, False)
     elif world.kind == FORAGING:

@@ -1,0 +1,45 @@
+"""Chooses columns of the series, and thins them for drawing."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ecosim.models.base import Array
+from ecosim.registry import get_model
+from ecosim.run import Run
+from ecosim.validation import match_name
+
+
+def choose_columns(runs: Sequence[Run], wanted: Sequence[str] | None) -> list[str]:
+    """By default, every column but those that are constant, or a copy of another, in all the runs."""
+    names = [name for name in get_model(runs[0].model).records["series"] if name != "time"]
+    if wanted is not None:
+        given = [wanted] if isinstance(wanted, str) else wanted
+        return list(dict.fromkeys(match_name(name, names, "column") for name in given))
+    telling: set[str] = set()
+    for run in runs:
+        seen = set()
+        for name in names:
+            values = run.series[name]
+            if len(values) and values.min() < values.max() and (mark := hash(values.tobytes())) not in seen:
+                seen.add(mark)
+                telling.add(name)
+        if len(telling) == len(names):
+            break
+    return [name for name in names if name in telling] or names
+
+
+def thinned(length: int, samples: int) -> Array:
+    """Evenly spaced indices, at most `samples` of them."""
+    stride = max(1, math.ceil(length / samples))
+    return np.arange(stride - 1, length, stride)
+
+
+def running_mean(values: Array, width: int, places: Array) -> Array:
+    """Centred means of `width` samples. They are NaN where the window would pass an end."""
+    sums = np.concatenate([[0], np.cumsum(values, dtype=float)])
+    start = places - width // 2
+    inside = (start >= 0) & (start + width <= len(values))
+    start = np.where(inside, start, 0)
+    return np.where(inside, (sums[np.minimum(start + width, len(values))] - sums[start]) / width, np.nan)

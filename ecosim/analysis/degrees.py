@@ -1,0 +1,46 @@
+"""The degree distribution, beside that of a random graph."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.special import gammaln, pdtrc, xlogy
+
+from ecosim.analysis.errors import jackknife, mean_and_error
+from ecosim.analysis.points import NoDataError, group_points
+from ecosim.analysis.sheets import Sheets, Tables
+from ecosim.models.base import Array
+from ecosim.run import Run
+
+
+def _statistics(shares: Array, tail_from: int) -> list[float]:
+    share, degree = shares.mean(axis=0), np.arange(shares.shape[1])
+    if not (mean := share @ degree):
+        return [0, math.nan, math.nan]
+    return [mean, share @ (degree - mean) ** 2 / mean, share[tail_from:].sum() / pdtrc(tail_from - 1, mean)]
+
+
+def degrees(runs: Iterable[Run]) -> Tables:
+    """The time-averaged degree distribution, beside a Poisson law of equal mean."""
+    sheets = Sheets()
+    for point in group_points(runs):
+        stored = [run.degrees["share"] for run in point.runs]
+        if not (length := max(map(len, stored))):
+            continue
+        shares = np.array([np.pad(share, (0, length - len(share))) for share in stored])
+        (share, error), degree = mean_and_error(shares), np.arange(length)
+        mean = share @ degree
+        poisson = np.exp(xlogy(degree, mean) - mean - gammaln(degree + 1))
+        sheets.add("histogram", point=point.label, degree=degree, share=share, error=error, poisson=poisson)
+        tail_from = math.floor(mean + 3 * math.sqrt(mean)) + 1
+        values, errors = jackknife(lambda rows, start=tail_from: _statistics(rows, start), shares)
+        notes = {
+            "mean_degree": f"z is {point.parameters['z']:g}",
+            "dispersion": "variance / mean, which is 1 for a Poisson law",
+            "tail_ratio": f"share with {tail_from} links or more, over the Poisson law's",
+        }
+        for (quantity, note), value, spread in zip(notes.items(), values, errors, strict=True):
+            sheets.estimate(point.label, quantity, value, spread, note)
+    if "histogram" not in (tables := sheets.tables()):
+        raise NoDataError("no run has a sample; lower sample_every")
+    return tables

@@ -1,0 +1,59 @@
+"""Standard errors from replicates. Events within a run are correlated, so their count gives none."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from ecosim.models.base import Array
+
+
+def mean_and_error(values: Any) -> tuple[Any, Any]:
+    """Along the first axis, leaving out NaN. The error of a lone value is NaN."""
+    values = np.asarray(values, float)
+    known = np.isfinite(values)
+    count = known.sum(axis=0)
+    with np.errstate(all="ignore"):
+        mean = np.where(known, values, 0).sum(axis=0) / count
+        squares = (np.where(known, values - mean, 0) ** 2).sum(axis=0)
+        return mean, np.sqrt(squares / (count * (count - 1)))
+
+
+def jackknife(statistic: Callable[..., Any], *samples: Array) -> tuple[Any, Any]:
+    """A statistic of independent samples, each with a row for each replicate, and its standard error."""
+    value = np.asarray(statistic(*samples), float)
+    variance = np.zeros_like(value)
+    for place, sample in enumerate(samples):
+        if len(sample) < 2:
+            return value, value * np.nan
+        rests = (np.delete(sample, row, axis=0) for row in range(len(sample)))
+        values = np.array([statistic(*samples[:place], rest, *samples[place + 1 :]) for rest in rests], float)
+        variance = variance + (len(sample) - 1) * values.var(axis=0)
+    return value, np.sqrt(variance)
+
+
+def pooled_ratio(counts: Array, totals: Array) -> tuple[Array, Array]:
+    """Σ counts / Σ totals over replicates, with the error of a ratio. Both have a row for each replicate."""
+    with np.errstate(all="ignore"):
+        ratio = counts.sum(axis=0) / totals.sum(axis=0)
+        return ratio, mean_and_error(counts - ratio * totals)[1] / totals.mean(axis=0)
+
+
+def share_and_error(successes: Any, trials: Any) -> tuple[Any, Any]:
+    """For independent draws. The error is half of Wilson's 68% interval, which is never zero."""
+    successes, trials = np.asarray(successes, float), np.asarray(trials, float)
+    with np.errstate(all="ignore"):
+        return successes / trials, np.sqrt(successes * (trials - successes) / trials + 0.25) / (trials + 1)
+
+
+def resampled_means(replicates: Sequence[Array], count: int) -> Array:
+    """Bootstrap means, as (resample, sample, ...). Drawing n - 1 of n leaves their variance unbiased."""
+    rng = np.random.default_rng(0)
+    picks = (rng.integers(len(rows), size=(count, max(len(rows) - 1, 1))) for rows in replicates)
+    return np.stack([rows[pick].mean(axis=1) for rows, pick in zip(replicates, picks, strict=True)], axis=1)
+
+
+def bootstrap_error(values: Array) -> float:
+    """Half the central 68% range, which a few wild resamples cannot inflate."""
+    return float(np.ptp(np.nanquantile(values, ndtr([-1, 1]))) / 2)

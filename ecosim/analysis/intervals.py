@@ -1,0 +1,59 @@
+"""The distribution of times between extinctions."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ecosim.analysis.errors import jackknife, pooled_ratio
+from ecosim.analysis.options import Positive
+from ecosim.analysis.points import NoDataError, Point, group_points
+from ecosim.analysis.sheets import Sheets, Tables
+from ecosim.analysis.tails import Histogram, describe_tail
+from ecosim.models.base import Array
+from ecosim.run import Run
+
+_LINEAR_BINS = 40
+
+
+def gaps(point: Point) -> Iterator[Array]:
+    """Each run's intervals. Extinctions in one step of a discrete model are one event."""
+    return (np.diff(np.unique(run.events["time"])) for run in point.runs)
+
+
+def _mean_and_variation(moments: Array) -> list[float]:
+    count, total, squares = moments.sum(axis=0)
+    if count < 2:
+        return [math.nan, math.nan]
+    return [total / count, math.sqrt(max(squares * count / total**2 - 1, 0))]
+
+
+def _add_linear(sheets: Sheets, point: Point, histogram: Histogram) -> None:
+    """Even bins up to the last thousandth of the intervals, and their moments."""
+    beyond = histogram.counts.sum(axis=0)[::-1].cumsum()
+    width = histogram.edges[np.count_nonzero(beyond >= beyond[-1] / 1000)] / _LINEAR_BINS
+    width = math.ceil(width) if histogram.whole else width
+    edges = histogram.whole / 2 + width * np.arange(_LINEAR_BINS + 1)
+    rows = np.array([[len(t), t.sum(), t @ t.astype(float), *np.histogram(t, edges)[0]] for t in gaps(point)])
+    share, error = pooled_ratio(rows[:, 3:], rows[:, :1])
+    times = edges[:-1] + width / 2
+    sheets.add("linear", point=point.label, time=times, density=share / width, error=error / width)
+    values, errors = jackknife(_mean_and_variation, rows[:, :3])
+    sheets.estimate(point.label, "mean_interval", values[0], errors[0])
+    sheets.estimate(point.label, "variation", values[1], errors[1], "sd / mean, which is 1 for an exponential")
+
+
+def intervals(runs: Iterable[Run], *, fit_from: Positive | None = None, fit_to: Positive | None = None) -> Tables:
+    """P(t) between extinctions, with power-law and exponential fits."""
+    sheets = Sheets()
+    for point in group_points(runs):
+        histogram = Histogram.of(gaps(point))
+        describe_tail(sheets, point.label, histogram, fit_from, fit_to)
+        if histogram.counts.any():
+            _add_linear(sheets, point, histogram)
+        else:
+            for quantity in ("mean_interval", "variation"):
+                sheets.refuse(point.label, quantity, "no run has two extinctions")
+    if "histogram" not in (tables := sheets.tables()):
+        raise NoDataError("no run has two extinctions")
+    return tables

@@ -1,0 +1,79 @@
+"""Mean abundances and outcomes over the plane of δ and r_e."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from ecosim.analysis.errors import mean_and_error, share_and_error
+from ecosim.analysis.lines import fit_line
+from ecosim.analysis.points import Point, group_curves, group_points
+from ecosim.analysis.sheets import Sheets, Tables
+from ecosim.models.invasion import OUTCOMES
+from ecosim.run import Run
+
+AXES = ("invader_growth", "invader_competition")
+ROLES = ("weak", "dominant", "invader")
+
+
+def _row(point: Point) -> dict[str, float]:
+    names = list(point.runs[0].summary)
+    means, errors = mean_and_error([[run.summary[name] for name in names] for run in point.runs])
+    row = {axis: point.parameters[axis] for axis in AXES} | {"draws": point.parameters["draws"] * len(point.runs)}
+    row |= dict(zip(names, means, strict=True))
+    return row | {f"mean_{role}_error": errors[names.index(f"mean_{role}")] for role in ROLES}
+
+
+def _spacing(values: pd.Series) -> float:
+    """The error of a place that is read off a grid."""
+    steps = np.diff(np.unique(values))
+    return steps.max() / np.sqrt(12) if len(steps) else np.nan
+
+
+def _add_boundary(sheets: Sheets, label: str, table: pd.DataFrame) -> None:
+    """For each r_e, the δ at which half the invaders succeed."""
+    places = []
+    for growth, cut in table.dropna(subset="success").sort_values(AXES[1]).groupby(AXES[0]):
+        delta, success = cut[AXES[1]].to_numpy(), cut["success"].to_numpy()
+        if len(rises := np.flatnonzero((success[:-1] < 0.5) & (success[1:] >= 0.5))):
+            pair = slice(rises[0], rises[0] + 2)
+            places.append((growth, np.interp(0.5, success[pair], delta[pair])))
+    if len(places) < 4:
+        for quantity in ("boundary_slope", "boundary_bend"):
+            sheets.refuse(label, quantity, "fewer than four values of r_e cross from failure to success")
+        return
+    growth, delta = np.array(places).T
+    intercept, slope = fit_line(growth, delta)
+    residual = np.sqrt(np.sum((delta - intercept - slope * growth) ** 2) / (len(growth) - 2))
+    sheets.add("boundary", point=label, invader_growth=growth, invader_competition=delta)
+    sheets.estimate(label, "boundary_slope", slope, residual / growth.std() / np.sqrt(len(growth)), "dδ / dr_e")
+    bend = residual / np.ptp(delta)
+    note = "RMS distance of the boundary from a straight line, over its extent in δ"
+    sheets.estimate(label, "boundary_bend", bend, bend / np.sqrt(2 * (len(growth) - 2)), note)
+
+
+def _add_estimates(sheets: Sheets, label: str, table: pd.DataFrame, resident_growth: list[float]) -> None:
+    for outcome in OUTCOMES:
+        pooled = share_and_error((table[f"share_{outcome}"] * table["draws"]).sum(), table["draws"].sum())
+        sheets.estimate(label, f"share_{outcome}", *pooled, "of all draws on the map")
+    if table["mean_invader"].isna().all():
+        return
+    peak = table[table["mean_invader"] >= table["mean_invader"].max() * (1 - 1e-6)]
+    for axis, name in zip(AXES, ("growth", "competition"), strict=True):
+        error = np.hypot(_spacing(table[axis]), peak[axis].std(ddof=0))
+        sheets.estimate(label, f"peak_{name}", peak[axis].mean(), error, "where the invader is most abundant")
+    sheets.estimate(label, "least_dominant", table["mean_dominant"].min(), 0, "smallest mean on the map")
+    limits = (min(resident_growth) ** 2, max(resident_growth) ** 2, table["invader_growth"] ** 2)
+    fullest = max((table[f"mean_{role}"] / limit).max() for role, limit in zip(ROLES, limits, strict=True))
+    sheets.estimate(label, "fullest", fullest, 0, "largest mean abundance on the map, over that species' r²")
+
+
+def invasion_map(runs: Iterable[Run]) -> Tables:
+    """Heat maps of the mean abundances over (δ, r_e), and the map of outcomes."""
+    sheets = Sheets()
+    for label, points in group_curves(group_points(runs), *AXES).items():
+        table = pd.DataFrame(map(_row, points))
+        sheets.add("map", point=label, **table.to_dict("series"))
+        _add_boundary(sheets, label, table)
+        _add_estimates(sheets, label, table, points[0].parameters["resident_growth"])
+    return sheets.tables()

@@ -1,0 +1,35 @@
+"""The invader's success against the number of residents."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ecosim.analysis.errors import share_and_error
+from ecosim.analysis.lines import line_weights
+from ecosim.analysis.points import group_curves, group_points
+from ecosim.analysis.sheets import Sheets, Tables
+from ecosim.run import Run
+
+
+def invasion_residents(runs: Iterable[Run]) -> Tables:
+    """The share of settled draws in which the invader survives, for each number of residents."""
+    sheets = Sheets()
+    for label, points in group_curves(group_points(runs), "resident_growth").items():
+        rows = []
+        for point in points:
+            draws = point.parameters["draws"]
+            shares = {name: sum(run.summary[f"share_{name}"] for run in point.runs) for name in ("fails", "unsettled", "unbounded")}
+            settled = round(draws * (len(point.runs) - shares["unsettled"] - shares["unbounded"]))
+            success = share_and_error(settled - round(draws * shares["fails"]), settled)
+            sheets.estimate(point.label, "success", *success, f"of {settled} settled draws")
+            rows.append((len(point.parameters["resident_growth"]), *success))
+        residents, success, error = np.array(sorted(rows)).T
+        sheets.add("success", point=label, residents=residents.astype(int), success=success, error=error)
+        known = np.isfinite(success)
+        if len(set(residents[known])) < 2:
+            sheets.refuse(label, "success_slope", "a slope needs two or more numbers of residents")
+        else:
+            weights = line_weights(residents[known])[1]
+            slope = (weights @ success[known], np.sqrt(weights**2 @ error[known] ** 2))
+            sheets.estimate(label, "success_slope", *slope, "mean change in success for each added resident")
+    return sheets.tables()

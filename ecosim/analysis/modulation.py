@@ -1,0 +1,110 @@
+"""How a periodic growth rate of the prey shows in the densities and the extinctions."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ecosim.analysis.errors import jackknife, mean_and_error, pooled_ratio
+from ecosim.analysis.intervals import gaps
+from ecosim.analysis.options import Bins, Replicate
+from ecosim.analysis.points import NoDataError, Point, group_points
+from ecosim.analysis.sheets import Sheets, Tables
+from ecosim.models.base import Array
+from ecosim.run import Run
+
+_PERIODS_SHOWN, _ROWS_PER_PERIOD = 3, 100
+_INTERVAL_EDGES = (np.arange(25) + 0.5) / 8  # in periods, so that bins are centred on ½, 1 and 1½
+_MIN_SAMPLES = 4  # in a period
+_MIN_EVENTS = 10
+
+
+def _add_series(sheets: Sheets, label: str, run: Run) -> None:
+    period, spacing = run.parameters["period"], run.parameters["sample_every"]
+    time = run.series["time"]
+    block = max(1, min(round(period / _ROWS_PER_PERIOD / spacing), len(time) // _ROWS_PER_PERIOD))
+    count = min(len(time), math.ceil(_PERIODS_SHOWN * period / spacing)) // block
+    names = ("time", "prey", "predator", "growth_rate", "extinctions")
+    means = {name: run.series[name][: count * block].reshape(count, block).mean(axis=1) for name in names}
+    sheets.add("series", point=label, extinction_rate=means.pop("extinctions") / spacing, **means)
+
+
+def _time_in_bins(run: Run, edges: Array) -> Array:
+    """Exactly how long the run spent at each phase, which a part of a period makes uneven."""
+    period = run.parameters["period"]
+    start, stop = (
+        (end // period) * np.diff(edges) + np.diff(np.minimum(edges, end / period % 1)) for end in run.window
+    )
+    return (stop - start) * period
+
+
+def _add_phases(sheets: Sheets, point: Point, bins: int) -> None:
+    period = point.parameters["period"]
+    edges, halves = np.linspace(0, 1, bins + 1), np.array([0, 0.5, 1])
+    rows, contrasts = [], []
+    for run in point.runs:
+        events, samples = run.events["time"] / period % 1, run.series["time"] / period % 1
+        sums = [np.histogram(samples, edges, weights=w)[0] for w in (run.series["prey"], run.series["predator"], None)]
+        rows.append([np.histogram(events, edges)[0], _time_in_bins(run, edges), *sums])
+        with np.errstate(all="ignore"):
+            rich, poor = np.histogram(events, halves)[0] / _time_in_bins(run, halves)
+            contrasts.append(2 * (rich - poor) / (rich + poor))
+    events, exposure, prey, predator, samples = np.array(rows, float).transpose(1, 0, 2)
+    columns = {}
+    for name, pair in {"rate": (events, exposure), "prey": (prey, samples), "predator": (predator, samples)}.items():
+        columns[name], columns[f"{name}_error"] = pooled_ratio(*pair)
+    sheets.add("phases", point=point.label, phase=edges[:-1] + 0.5 / bins, **columns)
+    note = "extinction rate while g > 1, less that while g < 1, over their mean"
+    sheets.average(point.label, "rate_contrast", contrasts, note)
+
+
+def _harmonic(run: Run, column: str) -> complex:
+    """The response at the driving frequency. Its angle is the lag behind g(t)."""
+    angle = 2 * np.pi * run.series["time"] / run.parameters["period"]
+    design = np.column_stack([np.sin(angle), -np.cos(angle), np.ones(len(angle))])
+    return complex(*np.linalg.lstsq(design, run.series[column])[0][:2])
+
+
+def _add_lags(sheets: Sheets, point: Point) -> None:
+    period, spacing, duration = (point.parameters[name] for name in ("period", "sample_every", "duration"))
+    if not _MIN_SAMPLES * spacing <= period <= duration:
+        for quantity in ("prey_lag", "predator_lag", "predator_lag_share"):
+            sheets.refuse(point.label, quantity, f"a lag needs a whole period, with {_MIN_SAMPLES} samples in it")
+        return
+    prey, predator = (np.array([_harmonic(run, name) for run in point.runs]) for name in ("prey", "predator"))
+    shares = np.angle(predator / prey) / (2 * np.pi)
+    sheets.average(point.label, "prey_lag", np.angle(prey) * period / (2 * np.pi), "time behind g(t)")
+    sheets.average(point.label, "predator_lag", shares * period, "time behind the prey")
+    sheets.estimate(point.label, "predator_lag_share", *mean_and_error(shares), "the same, in periods")
+
+
+def _bump(counts: Array) -> float:
+    """Any mixture of exponentials, a power law included, gives zero or less."""
+    half, whole, beyond = counts.sum(axis=0)[[3, 7, 11]] + 0.5
+    return math.log(whole / math.sqrt(half * beyond))
+
+
+def _add_intervals(sheets: Sheets, point: Point) -> None:
+    period = point.parameters["period"]
+    rows = np.array([[len(t), *np.histogram(t / period, _INTERVAL_EDGES)[0]] for t in gaps(point)])
+    share, error = pooled_ratio(rows[:, 1:], rows[:, :1])
+    widths, centres = np.diff(_INTERVAL_EDGES) * period, _INTERVAL_EDGES[:-1] + 1 / 16
+    sheets.add("intervals", point=point.label, periods=centres, density=share / widths, error=error / widths)
+    if rows[:, 1:].sum(axis=0)[[3, 7]].min() < _MIN_EVENTS:
+        sheets.refuse(point.label, "period_bump", "too few intervals are as long as the period")
+    else:
+        note = "ln of P(T) over the geometric mean of P(T/2) and P(3T/2); above 0 is a bump"
+        sheets.estimate(point.label, "period_bump", *jackknife(_bump, rows[:, 1:]), note)
+
+
+def modulation(runs: Iterable[Run], *, bins: Bins = 20, replicate: Replicate = 0) -> Tables:
+    """Densities and extinctions against the phase of g(t), the lags, and the period's mark on P(t)."""
+    sheets = Sheets()
+    if not (points := [point for point in group_points(runs) if point.parameters["amplitude"]]):
+        raise NoDataError("no run is modulated; set amplitude above 0")
+    for point in points:
+        _add_series(sheets, point.label, point.replicate(replicate))
+        _add_phases(sheets, point, bins)
+        _add_lags(sheets, point)
+        _add_intervals(sheets, point)
+    return sheets.tables()

@@ -1,0 +1,119 @@
+"""The low- and high-diversity phases: the switch between them, and each one's averages and spectra."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from ecosim.analysis.accumulation import first_arrivals
+from ecosim.analysis.columns import choose_columns, running_mean, thinned
+from ecosim.analysis.options import Columns
+from ecosim.analysis.points import NoDataError, Point, group_points, within
+from ecosim.analysis.sheets import Sheets, Tables
+from ecosim.analysis.spectra import Spectrum, binned_spectrum, has_spectrum
+from ecosim.analysis.switch import HIGH, JUMP, Phases, Switch, split_phases
+from ecosim.run import Run
+from ecosim.values import Number
+
+Jump = Annotated[Number, Field(gt=1)]
+_COLUMNS = tuple(f"{who}{what}" for what in ("population", "diversity") for who in ("", "producer_", "consumer_"))
+_LEVELS = (100, 1000)
+_EDEN_CONSUMERS = 0.05
+_NOTES = {
+    "diversity": "",
+    "fluctuation": "sd of ln D",
+    "eden_share": f"share of the time with consumers under {_EDEN_CONSUMERS:.0%} of the population",
+    "active_diversity": "mean D for the rest of the time",
+    "peak_diversity": "the D that 1% of the samples exceed",
+    **{f"arrival_rate_{level}": f"new genomes that reach {level}, per generation" for level in _LEVELS},
+}
+
+
+def _averages(run: Run, phases: Phases) -> dict[str, dict[str, float]]:
+    names = ("time", "diversity", "population", "consumer_population")
+    time, diversity, population, consumers = (run.series[name] for name in names)
+    arrivals, spacing = {level: first_arrivals(run, level) for level in _LEVELS}, run.parameters["sample_every"]
+    averages = {}
+    for phase, part in phases.items():
+        values, eden = diversity[part].astype(float), consumers[part] < _EDEN_CONSUMERS * population[part]
+        averages[phase] = {
+            "diversity": values.mean(),
+            "fluctuation": np.log(values).std(),
+            "eden_share": eden.mean(),
+            "active_diversity": np.nan if eden.all() else values[~eden].mean(),
+            "peak_diversity": np.quantile(values, 0.99),
+        }
+        for level, times in arrivals.items():
+            inside = (times > time[part][0] - spacing) & (times <= time[part][-1])
+            averages[phase][f"arrival_rate_{level}"] = inside.sum() / (len(values) * spacing)
+    return averages
+
+
+def _add_switches(sheets: Sheets, point: Point, switches: list[Switch | None]) -> None:
+    rows = []
+    for run, switch in zip(point.runs, switches, strict=True):
+        row = [np.nan] * 3
+        if switch:
+            time, after = run.series["time"], run.series["diversity"][switch.stop :]
+            row = [time[switch.start], time[switch.stop] - time[switch.start], np.mean(after < switch.divide)]
+        rows.append(row)
+        about = {"point": point.label, "replicate": run.replicate, "status": run.status}
+        sheets.add("switches", **about, time=float(row[0]), duration=float(row[1]), relapse=float(row[2]))
+    sheets.average(point.label, "switched_share", [switch is not None for switch in switches])
+    notes = {
+        "switch_time": "in the runs that switched",
+        "switch_duration": "from the last low sample to the first high one",
+        "relapse": "share of the time after the switch that is nearer the low phase",
+    }
+    for (quantity, note), values in zip(notes.items(), np.array(rows, float).T, strict=True):
+        sheets.average(point.label, quantity, values, note)
+
+
+def _add_example(sheets: Sheets, label: str, run: Run) -> None:
+    time = run.series["time"]
+    places, width = thinned(len(time), 2048), max(1, len(time) // 32)
+    for column in choose_columns([run], _COLUMNS):
+        values = run.series[column]
+        rows = {"time": time[places], "value": values[places].astype(float)}
+        sheets.add("values", point=label, column=column, **rows, mean=running_mean(values, width, places))
+    new = {f"new_{n}": np.searchsorted(first_arrivals(run, n), time[places], side="right") for n in _LEVELS}
+    sheets.add("arrivals", point=label, replicate=run.replicate, time=time[places], **new)
+
+
+def _add_spectra(sheets: Sheets, point: Point, split: list[Phases], column: str) -> None:
+    spacing, spectra = point.parameters["sample_every"], defaultdict(list)
+    for run, phases in zip(point.runs, split, strict=True):
+        values = run.series[column]
+        for phase, part in phases.items():
+            if has_spectrum(values[part]):
+                spectra[phase].append(binned_spectrum(values[part], spacing))
+    for phase, replicates in spectra.items():
+        spectrum, label = Spectrum(np.array(replicates), spacing), within(point.label, phase)
+        line = spectrum.fit(sheets, label, f"{column}_slope", spectrum.bins(None, None))
+        spectrum.tabulate(sheets, line, point=label, column=column)
+
+
+def phases(runs: Iterable[Run], *, columns: Columns = _COLUMNS, jump: Jump = JUMP) -> Tables:
+    """The switch to high diversity, the arrival of new species, and the spectra of each phase apart."""
+    sheets = Sheets()
+    for point in group_points(runs):
+        switches, split = (list(part) for part in zip(*split_phases(point.runs, jump), strict=True))
+        if not any(split):
+            continue
+        _add_switches(sheets, point, switches)
+        averages = [_averages(run, parts) for run, parts in zip(point.runs, split, strict=True)]
+        for phase in sorted({phase for parts in split for phase in parts}, key=lambda name: name == HIGH):
+            for quantity, note in _NOTES.items():
+                values = [found[phase][quantity] for found in averages if phase in found]
+                sheets.average(within(point.label, phase), quantity, values, note)
+        # The run that shows most of both phases.
+        shortest = [min((part.stop - part.start for part in parts.values()), default=0) for parts in split]
+        example = max(range(len(split)), key=lambda place: (len(split[place]), shortest[place]))
+        _add_example(sheets, point.label, point.runs[example])
+        for column in choose_columns(point.runs, columns):
+            _add_spectra(sheets, point, split, column)
+    if "values" not in (tables := sheets.tables()):
+        raise NoDataError("no run has a sample")
+    return tables

@@ -1,0 +1,82 @@
+"""Changes in the entropy S of the community, and the quiet periods between large ones."""
+
+import math
+from collections.abc import Iterable
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from ecosim.analysis.errors import jackknife, pooled_ratio
+from ecosim.analysis.options import Positive
+from ecosim.analysis.points import NoDataError, Point, group_points, within
+from ecosim.analysis.sheets import Sheets, Tables
+from ecosim.analysis.tails import Histogram, count_values, describe_tail
+from ecosim.models.base import Array
+from ecosim.run import Run
+
+Cutoffs = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=8)]
+_BINS, _CENTRE_BINS = 121, 21
+
+
+def entropy_rate(run: Run) -> Array:
+    return np.diff(np.log(run.series["diversity"].astype(float))) / run.parameters["sample_every"]
+
+
+def quiet_lengths(rate: Array, cutoff: float) -> Array:
+    """In samples. A period that touches either end of the run has no known length, and is left out."""
+    lengths = np.diff(np.flatnonzero(np.abs(rate) >= cutoff)) - 1
+    return lengths[lengths > 0]
+
+
+def _gaussian(centres: Array, rows: Array) -> list[float]:
+    """Height and width, from a parabola through the logarithm of the counts."""
+    counts = rows[:, 1:].sum(axis=0)
+    if np.count_nonzero(counts) < 5:
+        return [math.nan, math.nan]
+    density = np.maximum(counts, 0.5) / (rows[:, 0].sum() * (centres[1] - centres[0]))
+    height, curvature = np.polynomial.polynomial.polyfit(centres**2, np.log(density), 1, w=np.sqrt(counts))
+    return [math.exp(height), math.sqrt(-0.5 / curvature) if curvature < 0 else math.nan]
+
+
+def _describe(sheets: Sheets, point: Point, cutoffs: Iterable[float]) -> dict[float, Histogram]:
+    """One pass over the runs. The longest of them sets the bins of dS/dt."""
+    longest = max(point.runs, key=lambda run: run.window[1])
+    rate = np.abs(entropy_rate(longest))
+    if not rate.any():
+        return {}
+    middle, far = np.quantile(rate[rate > 0], [0.5, 0.9999])
+    edges, inner = np.linspace(-far, far, _BINS + 1), np.linspace(-middle, middle, _CENTRE_BINS + 1)
+    wide, narrow, periods = [], [], []
+    for run in point.runs:
+        rate = entropy_rate(run)
+        wide.append([len(rate), *np.histogram(rate, edges)[0]])
+        narrow.append([len(rate), *np.histogram(rate, inner)[0]])
+        periods.append([count_values(quiet_lengths(rate, cutoff), whole=True) for cutoff in cutoffs])
+    (height, width), errors = jackknife(lambda rows: _gaussian((inner[1:] + inner[:-1]) / 2, rows), np.array(narrow))
+    sheets.estimate(point.label, "centre_width", width, errors[1], "sd of a Gaussian fitted to the central half")
+    share, error = pooled_ratio(np.array(wide)[:, 1:], np.array(wide)[:, :1])
+    centres, step = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
+    gaussian = height * np.exp(-0.5 * (centres / width) ** 2)
+    sheets.add("rates", point=point.label, rate=centres, density=share / step, error=error / step, gaussian=gaussian)
+    spacing = point.parameters["sample_every"]
+    return {cutoff: Histogram(np.array(periods)[:, i], True, spacing) for i, cutoff in enumerate(cutoffs)}
+
+
+def quiet(
+    runs: Iterable[Run],
+    *,
+    cutoffs: Cutoffs = (0.008, 0.012, 0.016, 0.02, 0.024),
+    fit_from: Positive | None = None,
+    fit_to: Positive | None = None,
+) -> Tables:
+    """The histogram of dS/dt, and the durations for which |dS/dt| stays under each cutoff."""
+    sheets = Sheets()
+    for point in group_points(runs):
+        for cutoff, histogram in _describe(sheets, point, cutoffs).items():
+            label = within(point.label, f"cutoff={cutoff:g}")
+            sheets.add("cutoffs", point=point.label, cutoff=cutoff, curve=label)
+            describe_tail(sheets, label, histogram, fit_from, fit_to)
+    if "rates" not in (tables := sheets.tables()):
+        raise NoDataError("the diversity never changes")
+    return tables

@@ -1,0 +1,53 @@
+"""Which species die when."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ecosim.analysis.options import Count, Replicate, Time
+from ecosim.analysis.points import NoDataError, group_points
+from ecosim.analysis.sheets import Sheets, Tables
+from ecosim.run import Run
+
+_DETAIL = 10  # times shorter than the whole
+
+
+def raster(
+    runs: Iterable[Run],
+    *,
+    replicate: Replicate = 0,
+    start: Time = 0,
+    stop: Time | None = None,
+    max_events: Count = 10_000,
+    max_points: Count = 4,
+) -> Tables:
+    """Extinctions and mutations in time and species, for one replicate at each point."""
+    sheets = Sheets()
+    for point in group_points(runs)[:max_points]:
+        run = point.replicate(replicate)
+        times = np.sort(run.events["time"])
+        times = times[(times >= start) & (times <= (np.inf if stop is None else stop))][:max_events]
+        if not len(times):
+            continue
+        first, last = times[0], times[-1]
+        for kind, group in (("extinction", "events"), ("mutation", "mutations")):
+            if group in run.groups:
+                time, species = run.groups[group]["time"], run.groups[group]["species"]
+                inside = (time >= first) & (time <= last)
+                sheets.add("events", point=point.label, kind=kind, time=time[inside], species=species[inside])
+        counts, edges = np.histogram(times, _DETAIL)
+        busiest = counts.argmax()
+        detail = {"detail_from": edges[busiest], "detail_to": edges[busiest + 1]}
+        sheets.add("shown", point=point.label, replicate=run.replicate, **detail)
+        moves = [_downward_share(other) for other in point.runs]
+        sheets.average(point.label, "downward_share", moves, "of steps to a neighbouring index; 0.5 is no drift")
+    if "events" not in (tables := sheets.tables()):
+        raise NoDataError("no species died in that span of time")
+    return tables
+
+
+def _downward_share(run: Run) -> float:
+    """Of successive extinctions at neighbouring places, the share in which the later is the lower."""
+    steps = np.diff(run.events["species"])[np.diff(run.events["time"]) > 0]
+    neighbours = steps[np.abs(steps) == 1]
+    return float(np.mean(neighbours < 0)) if len(neighbours) else np.nan

@@ -1,0 +1,45 @@
+"""Columns of the series against time."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ecosim.analysis.columns import choose_columns, running_mean, thinned
+from ecosim.analysis.options import Columns, Count, Positive, Replicate, Time
+from ecosim.analysis.points import NoDataError, group_points
+from ecosim.analysis.sheets import Sheets, Tables
+from ecosim.run import Run
+
+_WINDOWS = 32
+
+
+def series(
+    runs: Iterable[Run],
+    *,
+    columns: Columns | None = None,
+    replicate: Replicate = 0,
+    start: Time = 0,
+    stop: Time | None = None,
+    window: Positive | None = None,
+    samples: Count = 2048,
+    max_points: Count = 8,
+) -> Tables:
+    """One replicate's series at each point, with running means."""
+    sheets, points = Sheets(), group_points(runs)
+    for point in points[:max_points]:
+        run = point.replicate(replicate)
+        time, spacing = run.series["time"], point.parameters.get("sample_every", 1)
+        inside = np.flatnonzero((time >= start) & (time <= (np.inf if stop is None else stop)))
+        if not len(inside):
+            continue
+        places = inside[thinned(len(inside), samples)]
+        width = max(1, round(window / spacing) if window else len(inside) // _WINDOWS)
+        about = {"replicate": run.replicate, "window": width * spacing, "points": len(points)}
+        sheets.add("shown", point=point.label, spacing=spacing * (places[0] - inside[0] + 1), **about)
+        for column in choose_columns([run], columns):
+            values = run.series[column]
+            rows = {"time": time[places], "value": values[places].astype(float)}
+            sheets.add("values", point=point.label, column=column, **rows, mean=running_mean(values, width, places))
+    if "values" not in (tables := sheets.tables()):
+        raise NoDataError("no run has a sample in that span of time")
+    return tables

@@ -1,0 +1,49 @@
+"""May's experiment: the chance of stability against complexity."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, log_expit
+
+from ecosim.analysis.errors import share_and_error
+from ecosim.analysis.points import group_curves, group_points
+from ecosim.analysis.sheets import Sheets, Tables
+from ecosim.models.base import Array
+from ecosim.run import Run
+
+
+def _fit_logistic(x: Array, successes: Array, trials: Array) -> tuple[Array, Array]:
+    """Midpoint and width of a falling logistic curve, by maximum likelihood, and their errors."""
+
+    def cost(guess: Array) -> float:
+        odds = (guess[0] - x) / np.exp(guess[1])
+        return -(successes @ log_expit(odds) + (trials - successes) @ log_expit(-odds))
+
+    start = [x[np.abs(successes / trials - 0.5).argmin()], np.log(np.ptp(x) / 10)]
+    midpoint, log_width = minimize(cost, start, method="Nelder-Mead", options={"xatol": 1e-7}).x
+    odds = (midpoint - x) / (width := np.exp(log_width))
+    gradient = np.array([np.ones(len(x)), -odds]) / width
+    information = (gradient * trials * expit(odds) * expit(-odds)) @ gradient.T
+    return np.array([midpoint, width]), np.sqrt(np.diag(np.linalg.inv(information)))
+
+
+def stability(runs: Iterable[Run]) -> Tables:
+    """The share of random communities that are stable, against σ√(nC)."""
+    sheets = Sheets()
+    for label, points in group_curves(group_points(runs), "complexity").items():
+        points = sorted(points, key=lambda point: point.parameters["complexity"])
+        complexity = np.array([point.parameters["complexity"] for point in points])
+        draws, shares = points[0].parameters["draws"], [[run.summary["stable_share"] for run in p.runs] for p in points]
+        stable, trials = np.round(draws * np.array(list(map(sum, shares)))), draws * np.array(list(map(len, shares)))
+        share, error = share_and_error(stable, trials)
+        limit = points[0].parameters["self_regulation"]
+        sheets.add("shares", point=label, complexity=complexity, stable=share, error=error, self_regulation=limit)
+        if np.count_nonzero((share > 0) & (share < 1)) < 2 or not share[0] > 0.5 > share[-1]:
+            for quantity in ("midpoint", "width"):
+                sheets.refuse(label, quantity, "the grid does not resolve the fall from stable to unstable")
+            continue
+        values, errors = _fit_logistic(complexity, stable, trials)
+        for row in zip(("midpoint", "width"), values, errors, strict=True):
+            sheets.estimate(label, *row, "of a logistic curve")
+    return sheets.tables()

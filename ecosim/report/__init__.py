@@ -1,0 +1,1 @@
+"""The campaign's report, and its table of claims."""

@@ -1,0 +1,115 @@
+"""Gathers what the report says of each study."""
+
+import base64
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ecosim.analysis.points import group_points
+from ecosim.results import Results
+from ecosim.run import FAILED
+from ecosim.store.folder import Folder
+from ecosim.store.tables import read_tables
+from ecosim.text import show
+from ecosim.workflow.briefs import Brief
+from ecosim.workflow.products import Step
+
+MAX_ROWS = 200  # the CSV files have the rest
+
+
+def with_error(value: float, error: float) -> str:
+    """Two digits of the error, and the value to the same place."""
+    if not math.isfinite(value):
+        return "none"
+    if not error > 0 or math.isinf(error):
+        return f"{value:.4g}"
+    power = math.floor(math.log10(max(abs(value), error)))
+    power *= not -3 <= power <= 4
+    places = min(12, max(0, 1 + power - math.floor(math.log10(error))))
+    text = f"{value / 10**power:.{places}f} ± {error / 10**power:.{places}f}"
+    return f"({text})e{power}" if power else text
+
+
+@dataclass
+class Section:
+    """One analysis of one study."""
+
+    name: str
+    error: str = ""
+    no_data: str = ""
+    estimates: pd.DataFrame | None = None
+    figures: list[tuple[str, str]] = field(default_factory=list)  # a data URL and a caption
+
+
+def _data_url(path: Path) -> str:
+    return f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
+
+
+def _section(folder: Folder, study: str, name: str, drawn: bool) -> Section:
+    if error := Step.of(folder, "analyse", study).product(name).error:
+        return Section(name, error)
+    tables = read_tables(folder.analysis(study) / f"{name}.h5", only=("coverage", "estimates"))
+    section = Section(name, "", tables["coverage"]["no_data"][0], tables.get("estimates"))
+    if drawn and not section.no_data:
+        product = Step.of(folder, "draw", study).product(name)
+        section.error = product.error
+        paths = {folder.figures(study) / f"{stem}.png": text for stem, text in product.captions.items()}
+        section.figures = [(_data_url(path), caption) for path, caption in paths.items()]
+    return section
+
+
+def _parameters(runs: Results) -> dict[str, str]:
+    values: dict[str, dict[str, None]] = {}
+    for run in runs:
+        for name, value in run.parameters.items():
+            values.setdefault(name, {})[show(value)] = None
+    listed = {name: list(shown) for name, shown in values.items()}
+    return {
+        name: ", ".join(
+            shown if len(shown) <= 12 else [*shown[:3], "…", f"{shown[-1]} ({len(shown)} values)"]
+        )
+        for name, shown in listed.items()
+    }
+
+
+def describe_study(folder: Folder, brief: Brief, runs: Results) -> dict[str, Any]:
+    points = group_points(runs, with_failed=True)
+    sections = [
+        _section(folder, brief["name"], name, name in brief["keys"]["draw"]) for name in brief["analyses"]
+    ]
+    return {
+        **{key: brief[key] for key in ("name", "description", "model")},
+        "points": len(points),
+        "statuses": Counter(run.status for run in runs),
+        "cpu_seconds": sum(run.cpu_seconds for run in runs),
+        "parameters": _parameters(runs),
+        "failures": [(point.label, run) for point in points for run in point.runs if run.status == FAILED],
+        "sections": {section.name: section for section in sections[1:] + sections[:1]},
+    }
+
+
+def describe_provenance(runs: Results) -> dict[str, str]:
+    """Every distinct value that the runs carry."""
+    seen: dict[str, dict[str, None]] = {}
+    for model, record in {
+        (run.model, id(run.provenance)): (run.model, run.provenance) for run in runs
+    }.values():
+        facts = {
+            "ecosim": record["version"],
+            f"code of {model}": record["code_hash"],
+            "Python": record["python"],
+            **record["libraries"],
+            "CPU": record["cpu"],
+            "platform": record["platform"],
+            "host": record["host"],
+            "SLURM job": record["slurm_job"],
+            "computed on": record["finished"][:10],
+        }
+        for name, value in facts.items():
+            if value:
+                seen.setdefault(name, {})[value] = None
+    return {name: ", ".join(sorted(values)) for name, values in seen.items()}

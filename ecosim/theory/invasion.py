@@ -1,0 +1,85 @@
+"""Fixed points of dx/dt = x (r + αx) for n residents and an invader: Garcés's equations 8 to 15.
+
+Every function also takes a stack of matrices, with the species on the last axes.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecosim.errors import InputError
+from ecosim.models.base import Array
+
+MAX_SPECIES = 16  # for listing all the fixed points
+
+
+class Equilibrium(NamedTuple):
+    abundance: Array  # NaN if the equations have no single solution
+    feasible: Array  # every species that should be present is positive
+    stable: Array  # feasible, and no small change grows, the return of an absent species included
+
+
+class InvasionTheory(NamedTuple):
+    """Abundances list the residents and then the invader."""
+
+    coexistence: Equilibrium  # equations 8 to 11
+    replacement: Equilibrium  # 12 and 13: the weakest resident is gone
+    failure: Equilibrium  # 14 and 15: the invader is gone
+    takeover: Equilibrium  # the invader alone
+    invader_rate: Array  # the growth rate of a rare invader among the residents
+    interactions: Array  # the matrix with the invader
+
+
+def _checked(growth: ArrayLike, interactions: ArrayLike) -> tuple[Array, Array]:
+    rates, matrix = np.asarray(growth, float), np.asarray(interactions, float)
+    if rates.ndim != 1 or matrix.shape[-2:] != (len(rates),) * 2:
+        raise InputError(f"{rates.size} growth rates need a square matrix of that size, not {matrix.shape}")
+    return rates, matrix
+
+
+def equilibrium(growth: ArrayLike, interactions: ArrayLike, present: ArrayLike) -> Equilibrium:
+    """The fixed point at which just the `present` species are not zero."""
+    rates, matrix = _checked(growth, interactions)
+    alive, identity = np.broadcast_to(np.asarray(present, bool), matrix.shape[:-1]), np.eye(len(rates))
+    system = np.where(alive[..., :, None] & alive[..., None, :], matrix, identity)
+    solvable = np.linalg.cond(system) < 1e12
+    system = np.where(solvable[..., None, None], system, identity)
+    x = np.linalg.solve(system, np.where(alive, -rates, 0)[..., None])[..., 0] + 0.0
+    feasible = solvable & ((x > 0) == alive).all(axis=-1)
+    jacobian = x[..., :, None] * matrix + identity * (rates + np.einsum("...ij,...j->...i", matrix, x))[..., None]
+    stable = feasible & (np.linalg.eigvals(jacobian).real.max(axis=-1) < 0)
+    return Equilibrium(np.where(solvable[..., None], x, np.nan), feasible, stable)
+
+
+def fixed_points(growth: ArrayLike, interactions: ArrayLike) -> Iterator[Equilibrium]:
+    """The fixed point of every set of species."""
+    rates, matrix = _checked(growth, interactions)
+    if len(rates) > MAX_SPECIES:
+        raise InputError(f"fixed points are listed for at most {MAX_SPECIES} species, not {len(rates)}")
+    return (equilibrium(rates, matrix, present) for present in product([True, False], repeat=len(rates)))
+
+
+def invasion_theory(
+    resident_growth: ArrayLike, interactions: ArrayLike, invader_growth: float, invader_competition: float
+) -> InvasionTheory:
+    """The named outcomes, given the residents' growth rates and matrix."""
+    rates, residents = _checked(resident_growth, interactions)
+    n = len(rates)
+    settled = equilibrium(rates, residents, True).abundance
+    weakest = np.arange(n) == np.argmin(settled, axis=-1)[..., None]
+    coupling = np.where(weakest, np.diagonal(residents, axis1=-2, axis2=-1), invader_competition)
+    matrix = np.full((*residents.shape[:-2], n + 1, n + 1), -1 / invader_growth)
+    matrix[..., :n, :n], matrix[..., :n, n], matrix[..., n, :n] = residents, coupling, coupling
+    growth, invader = np.append(rates, invader_growth), np.arange(n + 1) == n
+    survivors = np.concatenate([~weakest, np.ones_like(weakest[..., :1])], axis=-1)
+    return InvasionTheory(
+        coexistence=equilibrium(growth, matrix, True),
+        replacement=equilibrium(growth, matrix, survivors),
+        failure=equilibrium(growth, matrix, ~invader),
+        takeover=equilibrium(growth, matrix, invader),
+        invader_rate=invader_growth + (coupling * settled).sum(axis=-1),
+        interactions=matrix,
+    )
