@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import unicodedata
 from typing import Any
 from urllib.parse import quote
@@ -45,3 +46,16 @@ def show(value: Any) -> str:
     if isinstance(value, bool) or value is None:
         return json.dumps(value)
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def with_error(value: float, error: float) -> str:
+    """Two digits of the error, and the value to the same place."""
+    if not math.isfinite(value):
+        return "none"
+    if not error > 0 or math.isinf(error):
+        return f"{value:.4g}"
+    power = math.floor(math.log10(max(abs(value), error)))
+    power *= not -3 <= power <= 4
+    places = min(12, max(0, 1 + power - math.floor(math.log10(error))))
+    text = f"{value / 10**power:.{places}f} ± {error / 10**power:.{places}f}"
+    return f"({text})e{power}" if power else text

@@ -49,7 +49,11 @@ def accumulation(
     for point in points:
         new = np.array([len(first_arrivals(run, level)) for run in point.runs])
         extinct = np.array([np.count_nonzero(run.events["peak"] >= level) for run in point.runs])
-        sheets.average(point.label, "major_species", new, f"distinct genomes that reached {level} individuals")
+        sheets.average(
+            point.label, "major_species", new, f"distinct genomes that reached {level} individuals"
+        )
         ratio = np.divide(extinct, new, out=np.full(len(new), np.nan), where=new > 0)
-        sheets.average(point.label, "recurrence", ratio, "extinctions of major species, for each distinct one")
+        sheets.average(
+            point.label, "recurrence", ratio, "extinctions of major species, for each distinct one"
+        )
     return sheets.tables()

@@ -53,13 +53,17 @@ def food_web(runs: Iterable[Run], *, jump: Jump = JUMP) -> Tables:
         for phase, survey in _survey(point, jump).items():
             label, numbers = within(point.label, phase), survey.drop(columns=["place", "time", "degrees"])
             replicates = np.array([run.replicate for run in point.runs])[survey["place"]]
-            sheets.add("webs", point=label, replicate=replicates, time=survey["time"], **numbers.to_dict("series"))
+            sheets.add(
+                "webs", point=label, replicate=replicates, time=survey["time"], **numbers.to_dict("series")
+            )
             for quantity, means in numbers.groupby(replicates).mean().items():
                 sheets.average(label, str(quantity), means)
             _add_degrees(sheets, label, survey)
             run, web = _typical(point, survey)
             nodes, links = web.tables()
-            sheets.add("nodes", point=label, replicate=run.replicate, time=web.time, **nodes.to_dict("series"))
+            sheets.add(
+                "nodes", point=label, replicate=run.replicate, time=web.time, **nodes.to_dict("series")
+            )
             sheets.add("links", point=label, **links.to_dict("series"))
     if "nodes" not in (tables := sheets.tables()):
         raise NoDataError("no stored community has a species with min_peak individuals")
@@ -70,6 +74,7 @@ def graphml(tables: Tables) -> dict[str, str]:
     """A file for each typical web."""
     links = tables["links"]
     return {
-        f"{label}.graphml": "\n".join(nx.generate_graphml(to_graph(nodes, links[links["point"] == label]))) + "\n"
+        f"{label}.graphml": "\n".join(nx.generate_graphml(to_graph(nodes, links[links["point"] == label])))
+        + "\n"
         for label, nodes in tables["nodes"].groupby("point", sort=False)
     }

@@ -40,10 +40,14 @@ def _add_linear(sheets: Sheets, point: Point, histogram: Histogram) -> None:
     sheets.add("linear", point=point.label, time=times, density=share / width, error=error / width)
     values, errors = jackknife(_mean_and_variation, rows[:, :3])
     sheets.estimate(point.label, "mean_interval", values[0], errors[0])
-    sheets.estimate(point.label, "variation", values[1], errors[1], "sd / mean, which is 1 for an exponential")
+    sheets.estimate(
+        point.label, "variation", values[1], errors[1], "sd / mean, which is 1 for an exponential"
+    )
 
 
-def intervals(runs: Iterable[Run], *, fit_from: Positive | None = None, fit_to: Positive | None = None) -> Tables:
+def intervals(
+    runs: Iterable[Run], *, fit_from: Positive | None = None, fit_to: Positive | None = None
+) -> Tables:
     """P(t) between extinctions, with power-law and exponential fits."""
     sheets = Sheets()
     for point in group_points(runs):

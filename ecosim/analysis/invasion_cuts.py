@@ -36,10 +36,14 @@ def _predict(parameters: dict[str, Array], residents: Array, growth: float, delt
     """The mean outcome for a rare invader. NaN if, in some community, no named outcome is stable."""
     theory = invasion_theory(parameters["resident_growth"], residents, growth, delta)
     outcomes = (theory.failure, theory.coexistence, theory.replacement, theory.takeover)
-    abundance = np.select([one.stable[:, None] for one in outcomes], [one.abundance for one in outcomes], np.nan)
+    abundance = np.select(
+        [one.stable[:, None] for one in outcomes], [one.abundance for one in outcomes], np.nan
+    )
     if len(residents[0]) == 2:  # the one outcome that the paper does not name
         weak = np.arange(3) == theory.failure.abundance[:, :2].argmin(axis=1)[:, None]
-        rest = equilibrium([*parameters["resident_growth"], growth], theory.interactions, weak | (np.arange(3) == 2))
+        rest = equilibrium(
+            [*parameters["resident_growth"], growth], theory.interactions, weak | (np.arange(3) == 2)
+        )
         abundance = np.where(np.isnan(abundance) & rest.stable[:, None], rest.abundance, abundance)
     return _by_role(abundance, theory.failure.abundance[:, :-1]).mean(axis=0)
 
@@ -77,7 +81,9 @@ def _add_estimates(sheets: Sheets, label: str, checks: list[dict[str, Array]]) -
     note = "share of draws in which the invader and the weakest resident both die"
     sheets.estimate(label, "both_lost", *share_and_error(both_lost.sum(), len(both_lost)), note)
     if len(change):
-        sheets.estimate(label, "failure_change", change.max(), 0, "largest change that a failed invader leaves")
+        sheets.estimate(
+            label, "failure_change", change.max(), 0, "largest change that a failed invader leaves"
+        )
     else:
         sheets.refuse(label, "failure_change", "no invader failed")
     note = "sd / mean of the dominant resident over that of the weak one, where every invader fails"

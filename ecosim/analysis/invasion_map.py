@@ -19,7 +19,9 @@ ROLES = ("weak", "dominant", "invader")
 def _row(point: Point) -> dict[str, float]:
     names = list(point.runs[0].summary)
     means, errors = mean_and_error([[run.summary[name] for name in names] for run in point.runs])
-    row = {axis: point.parameters[axis] for axis in AXES} | {"draws": point.parameters["draws"] * len(point.runs)}
+    row = {axis: point.parameters[axis] for axis in AXES} | {
+        "draws": point.parameters["draws"] * len(point.runs)
+    }
     row |= dict(zip(names, means, strict=True))
     return row | {f"mean_{role}_error": errors[names.index(f"mean_{role}")] for role in ROLES}
 
@@ -46,7 +48,9 @@ def _add_boundary(sheets: Sheets, label: str, table: pd.DataFrame) -> None:
     intercept, slope = fit_line(growth, delta)
     residual = np.sqrt(np.sum((delta - intercept - slope * growth) ** 2) / (len(growth) - 2))
     sheets.add("boundary", point=label, invader_growth=growth, invader_competition=delta)
-    sheets.estimate(label, "boundary_slope", slope, residual / growth.std() / np.sqrt(len(growth)), "dδ / dr_e")
+    sheets.estimate(
+        label, "boundary_slope", slope, residual / growth.std() / np.sqrt(len(growth)), "dδ / dr_e"
+    )
     bend = residual / np.ptp(delta)
     note = "RMS distance of the boundary from a straight line, over its extent in δ"
     sheets.estimate(label, "boundary_bend", bend, bend / np.sqrt(2 * (len(growth) - 2)), note)

@@ -18,7 +18,10 @@ def invasion_residents(runs: Iterable[Run]) -> Tables:
         rows = []
         for point in points:
             draws = point.parameters["draws"]
-            shares = {name: sum(run.summary[f"share_{name}"] for run in point.runs) for name in ("fails", "unsettled", "unbounded")}
+            shares = {
+                name: sum(run.summary[f"share_{name}"] for run in point.runs)
+                for name in ("fails", "unsettled", "unbounded")
+            }
             settled = round(draws * (len(point.runs) - shares["unsettled"] - shares["unbounded"]))
             success = share_and_error(settled - round(draws * shares["fails"]), settled)
             sheets.estimate(point.label, "success", *success, f"of {settled} settled draws")

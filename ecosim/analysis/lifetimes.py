@@ -25,7 +25,9 @@ def _histograms(point: Point) -> dict[str, Histogram]:
     return {label: Histogram(counts, whole=True) for label, counts in everything.items()}
 
 
-def lifetimes(runs: Iterable[Run], *, fit_from: Positive | None = None, fit_to: Positive | None = None) -> Tables:
+def lifetimes(
+    runs: Iterable[Run], *, fit_from: Positive | None = None, fit_to: Positive | None = None
+) -> Tables:
     """Lifetimes of the species that died, with power-law and exponential fits."""
     sheets = Sheets()
     for point in group_points(runs):

@@ -44,14 +44,21 @@ def _add_phases(sheets: Sheets, point: Point, bins: int) -> None:
     rows, contrasts = [], []
     for run in point.runs:
         events, samples = run.events["time"] / period % 1, run.series["time"] / period % 1
-        sums = [np.histogram(samples, edges, weights=w)[0] for w in (run.series["prey"], run.series["predator"], None)]
+        sums = [
+            np.histogram(samples, edges, weights=w)[0]
+            for w in (run.series["prey"], run.series["predator"], None)
+        ]
         rows.append([np.histogram(events, edges)[0], _time_in_bins(run, edges), *sums])
         with np.errstate(all="ignore"):
             rich, poor = np.histogram(events, halves)[0] / _time_in_bins(run, halves)
             contrasts.append(2 * (rich - poor) / (rich + poor))
     events, exposure, prey, predator, samples = np.array(rows, float).transpose(1, 0, 2)
     columns = {}
-    for name, pair in {"rate": (events, exposure), "prey": (prey, samples), "predator": (predator, samples)}.items():
+    for name, pair in {
+        "rate": (events, exposure),
+        "prey": (prey, samples),
+        "predator": (predator, samples),
+    }.items():
         columns[name], columns[f"{name}_error"] = pooled_ratio(*pair)
     sheets.add("phases", point=point.label, phase=edges[:-1] + 0.5 / bins, **columns)
     note = "extinction rate while g > 1, less that while g < 1, over their mean"
@@ -69,7 +76,9 @@ def _add_lags(sheets: Sheets, point: Point) -> None:
     period, spacing, duration = (point.parameters[name] for name in ("period", "sample_every", "duration"))
     if not _MIN_SAMPLES * spacing <= period <= duration:
         for quantity in ("prey_lag", "predator_lag", "predator_lag_share"):
-            sheets.refuse(point.label, quantity, f"a lag needs a whole period, with {_MIN_SAMPLES} samples in it")
+            sheets.refuse(
+                point.label, quantity, f"a lag needs a whole period, with {_MIN_SAMPLES} samples in it"
+            )
         return
     prey, predator = (np.array([_harmonic(run, name) for run in point.runs]) for name in ("prey", "predator"))
     shares = np.angle(predator / prey) / (2 * np.pi)

@@ -18,7 +18,9 @@ from ecosim.run import Run
 from ecosim.values import Number
 
 Jump = Annotated[Number, Field(gt=1)]
-_COLUMNS = tuple(f"{who}{what}" for what in ("population", "diversity") for who in ("", "producer_", "consumer_"))
+_COLUMNS = tuple(
+    f"{who}{what}" for what in ("population", "diversity") for who in ("", "producer_", "consumer_")
+)
 _LEVELS = (100, 1000)
 _EDEN_CONSUMERS = 0.05
 _NOTES = {
@@ -34,7 +36,10 @@ _NOTES = {
 def _averages(run: Run, phases: Phases) -> dict[str, dict[str, float]]:
     names = ("time", "diversity", "population", "consumer_population")
     time, diversity, population, consumers = (run.series[name] for name in names)
-    arrivals, spacing = {level: first_arrivals(run, level) for level in _LEVELS}, run.parameters["sample_every"]
+    arrivals, spacing = (
+        {level: first_arrivals(run, level) for level in _LEVELS},
+        run.parameters["sample_every"],
+    )
     averages = {}
     for phase, part in phases.items():
         values, eden = diversity[part].astype(float), consumers[part] < _EDEN_CONSUMERS * population[part]

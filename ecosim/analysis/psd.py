@@ -35,8 +35,12 @@ def psd(
             spectrum = Spectrum(np.array(spectra), spacing)
             line = spectrum.fit(sheets, point.label, f"{column}_slope", spectrum.bins(fit_from, fit_to))
             if split_at:
-                below = spectrum.fit(sheets, point.label, f"{column}_slope_below", spectrum.bins(fit_from, split_at))
-                above = spectrum.fit(sheets, point.label, f"{column}_slope_above", spectrum.bins(split_at, fit_to))
+                below = spectrum.fit(
+                    sheets, point.label, f"{column}_slope_below", spectrum.bins(fit_from, split_at)
+                )
+                above = spectrum.fit(
+                    sheets, point.label, f"{column}_slope_above", spectrum.bins(split_at, fit_to)
+                )
                 line = np.fmax(below, above)
             spectrum.tabulate(sheets, line, point=point.label, column=column)
     if "spectra" not in (tables := sheets.tables()):

@@ -53,12 +53,18 @@ def _describe(sheets: Sheets, point: Point, cutoffs: Iterable[float]) -> dict[fl
         wide.append([len(rate), *np.histogram(rate, edges)[0]])
         narrow.append([len(rate), *np.histogram(rate, inner)[0]])
         periods.append([count_values(quiet_lengths(rate, cutoff), whole=True) for cutoff in cutoffs])
-    (height, width), errors = jackknife(lambda rows: _gaussian((inner[1:] + inner[:-1]) / 2, rows), np.array(narrow))
-    sheets.estimate(point.label, "centre_width", width, errors[1], "sd of a Gaussian fitted to the central half")
+    (height, width), errors = jackknife(
+        lambda rows: _gaussian((inner[1:] + inner[:-1]) / 2, rows), np.array(narrow)
+    )
+    sheets.estimate(
+        point.label, "centre_width", width, errors[1], "sd of a Gaussian fitted to the central half"
+    )
     share, error = pooled_ratio(np.array(wide)[:, 1:], np.array(wide)[:, :1])
     centres, step = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
     gaussian = height * np.exp(-0.5 * (centres / width) ** 2)
-    sheets.add("rates", point=point.label, rate=centres, density=share / step, error=error / step, gaussian=gaussian)
+    sheets.add(
+        "rates", point=point.label, rate=centres, density=share / step, error=error / step, gaussian=gaussian
+    )
     spacing = point.parameters["sample_every"]
     return {cutoff: Histogram(np.array(periods)[:, i], True, spacing) for i, cutoff in enumerate(cutoffs)}
 

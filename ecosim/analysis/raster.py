@@ -40,7 +40,9 @@ def raster(
         detail = {"detail_from": edges[busiest], "detail_to": edges[busiest + 1]}
         sheets.add("shown", point=point.label, replicate=run.replicate, **detail)
         moves = [_downward_share(other) for other in point.runs]
-        sheets.average(point.label, "downward_share", moves, "of steps to a neighbouring index; 0.5 is no drift")
+        sheets.average(
+            point.label, "downward_share", moves, "of steps to a neighbouring index; 0.5 is no drift"
+        )
     if "events" not in (tables := sheets.tables()):
         raise NoDataError("no species died in that span of time")
     return tables

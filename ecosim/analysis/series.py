@@ -39,7 +39,9 @@ def series(
         for column in choose_columns([run], columns):
             values = run.series[column]
             rows = {"time": time[places], "value": values[places].astype(float)}
-            sheets.add("values", point=point.label, column=column, **rows, mean=running_mean(values, width, places))
+            sheets.add(
+                "values", point=point.label, column=column, **rows, mean=running_mean(values, width, places)
+            )
     if "values" not in (tables := sheets.tables()):
         raise NoDataError("no run has a sample in that span of time")
     return tables

@@ -68,7 +68,12 @@ def _collapse(measured: list[_Sizes], *samples: Array) -> list[float]:
     log_sizes = np.log([sizes.size for sizes in measured])
     curves = [sizes.logs(rows) for sizes, rows in zip(measured, samples, strict=True)]
     # The moments give a start, since ⟨S^q⟩ goes as N^(β - ν(q + 1)).
-    moments = np.array([[np.exp(y + q * x) @ m.widths[m.solid] for q in (1, 2)] for m, (x, y) in zip(measured, curves, strict=True)])
+    moments = np.array(
+        [
+            [np.exp(y + q * x) @ m.widths[m.solid] for q in (1, 2)]
+            for m, (x, y) in zip(measured, curves, strict=True)
+        ]
+    )
     first, second = (fit_line(log_sizes, np.log(moment))[1] for moment in moments.T)
     start = np.array([3 * first - 2 * second, first - second])
     simplex = start + np.array([[0, 0], [0.1, 0], [0, 0.1]])

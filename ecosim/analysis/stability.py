@@ -34,11 +34,19 @@ def stability(runs: Iterable[Run]) -> Tables:
     for label, points in group_curves(group_points(runs), "complexity").items():
         points = sorted(points, key=lambda point: point.parameters["complexity"])
         complexity = np.array([point.parameters["complexity"] for point in points])
-        draws, shares = points[0].parameters["draws"], [[run.summary["stable_share"] for run in p.runs] for p in points]
-        stable, trials = np.round(draws * np.array(list(map(sum, shares)))), draws * np.array(list(map(len, shares)))
+        draws, shares = (
+            points[0].parameters["draws"],
+            [[run.summary["stable_share"] for run in p.runs] for p in points],
+        )
+        stable, trials = (
+            np.round(draws * np.array(list(map(sum, shares)))),
+            draws * np.array(list(map(len, shares))),
+        )
         share, error = share_and_error(stable, trials)
         limit = points[0].parameters["self_regulation"]
-        sheets.add("shares", point=label, complexity=complexity, stable=share, error=error, self_regulation=limit)
+        sheets.add(
+            "shares", point=label, complexity=complexity, stable=share, error=error, self_regulation=limit
+        )
         if np.count_nonzero((share > 0) & (share < 1)) < 2 or not share[0] > 0.5 > share[-1]:
             for quantity in ("midpoint", "width"):
                 sheets.refuse(label, quantity, "the grid does not resolve the fall from stable to unstable")

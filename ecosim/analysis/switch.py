@@ -44,7 +44,9 @@ def split_phases(runs: Sequence[Run], jump: float = JUMP) -> list[tuple[Switch |
     found = []
     for run in runs:
         diversity = run.series["diversity"]
-        found.append((find_switch(diversity, jump), len(diversity), np.median(diversity) if len(diversity) else 0))
+        found.append(
+            (find_switch(diversity, jump), len(diversity), np.median(diversity) if len(diversity) else 0)
+        )
     divides = [switch.divide for switch, _, _ in found if switch]
     split: list[tuple[Switch | None, Phases]] = []
     for switch, length, typical in found:

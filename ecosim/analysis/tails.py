@@ -19,7 +19,9 @@ from ecosim.analysis.sheets import Sheets
 from ecosim.models.base import Array
 
 # Four bins to an octave. Whole numbers get whole edges, or the histogram would have saw-teeth.
-_WHOLE_EDGES = np.array([*range(1, 8), *(m << octave for octave in range(50) for m in (8, 10, 12, 14))], float)
+_WHOLE_EDGES = np.array(
+    [*range(1, 8), *(m << octave for octave in range(50) for m in (8, 10, 12, 14))], float
+)
 _REAL_EDGES = 2.0 ** (np.arange(-200, 201) / 4)
 _SUMMED_BELOW = 64  # from here on, an integral gives a sum over whole numbers to 1 part in 10,000
 _BEYOND_RANGE = 10  # observations left past the default range
@@ -77,7 +79,9 @@ def _log_exponential_masses(edges: Array, rate: float) -> Array:
     return masses - logsumexp(masses)
 
 
-def _best(counts: Array, log_masses: Callable[[float], Array], low: float, high: float) -> tuple[float, Array]:
+def _best(
+    counts: Array, log_masses: Callable[[float], Array], low: float, high: float
+) -> tuple[float, Array]:
     shares = counts / counts.sum()
     options = {"xatol": 1e-7}
     best = minimize_scalar(lambda x: -shares @ log_masses(x), bounds=(low, high), options=options).x

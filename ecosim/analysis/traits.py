@@ -47,9 +47,14 @@ def traits(runs: Iterable[Run]) -> Tables:
         density, error = mean_and_error(densities)
         centres = (edges[1:] + edges[:-1]) / 2
         sheets.add("histogram", point=label, k=centres, density=density, error=error, prior=prior)
-        deciles, prior_deciles = densities.reshape(len(densities), 10, -1).mean(axis=2), prior.reshape(10, -1).mean(1)
+        deciles, prior_deciles = (
+            densities.reshape(len(densities), 10, -1).mean(axis=2),
+            prior.reshape(10, -1).mean(1),
+        )
         density, error = mean_and_error(deciles)
-        sheets.add("deciles", point=label, decile=np.arange(10), density=density, error=error, prior=prior_deciles)
+        sheets.add(
+            "deciles", point=label, decile=np.arange(10), density=density, error=error, prior=prior_deciles
+        )
 
         means = np.array([run.summary["mean_trait"] for run in point.runs])
         sheets.average(label, "mean_trait", means)

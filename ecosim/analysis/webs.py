@@ -53,7 +53,12 @@ class Web:
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Nodes and links. A link runs from the prey to the eater, as energy does."""
         eater, prey = np.nonzero(gains := self.gains)
-        nodes = {"species": self.species, "population": self.population, "uptake": self.uptake, "level": self.levels()}
+        nodes = {
+            "species": self.species,
+            "population": self.population,
+            "uptake": self.uptake,
+            "level": self.levels(),
+        }
         nodes |= {"prey": (gains > 0).sum(axis=1), "predators": (gains > 0).sum(axis=0)}
         links = {"prey": self.species[prey], "eater": self.species[eater], "strength": gains[eater, prey]}
         return pd.DataFrame(nodes), pd.DataFrame(links)
@@ -65,7 +70,9 @@ class Web:
 def to_graph(nodes: pd.DataFrame, links: pd.DataFrame) -> nx.DiGraph:
     graph = nx.DiGraph()
     for node in nodes[["species", "population", "uptake", "level"]].to_dict("records"):
-        graph.add_node(node.pop("species"), **{name: value for name, value in node.items() if pd.notna(value)})
+        graph.add_node(
+            node.pop("species"), **{name: value for name, value in node.items() if pd.notna(value)}
+        )
     for link in links.to_dict("records"):
         graph.add_edge(link["prey"], link["eater"], strength=link["strength"])
     return graph
@@ -85,7 +92,9 @@ def stored_webs(run: Run) -> Iterator[Web]:
     """Every stored community that has a species, and the last."""
     members, links, time = dict(run.communities), dict(run.community_links), None
     for time in np.unique(members["time"]).tolist():
-        here, entries = (slice(*np.searchsorted(table["time"], [time, time + 1])) for table in (members, links))
+        here, entries = (
+            slice(*np.searchsorted(table["time"], [time, time + 1])) for table in (members, links)
+        )
         place = pd.Index(species := members["species"][here]).get_indexer
         matrix = np.zeros((len(species), len(species)))
         matrix[place(links["species"][entries]), place(links["other"][entries])] = links["strength"][entries]

@@ -1,7 +1,6 @@
 """Gathers what the report says of each study."""
 
 import base64
-import math
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,19 +18,6 @@ from ecosim.workflow.briefs import Brief
 from ecosim.workflow.products import Step
 
 MAX_ROWS = 200  # the CSV files have the rest
-
-
-def with_error(value: float, error: float) -> str:
-    """Two digits of the error, and the value to the same place."""
-    if not math.isfinite(value):
-        return "none"
-    if not error > 0 or math.isinf(error):
-        return f"{value:.4g}"
-    power = math.floor(math.log10(max(abs(value), error)))
-    power *= not -3 <= power <= 4
-    places = min(12, max(0, 1 + power - math.floor(math.log10(error))))
-    text = f"{value / 10**power:.{places}f} ± {error / 10**power:.{places}f}"
-    return f"({text})e{power}" if power else text
 
 
 @dataclass

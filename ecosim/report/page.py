@@ -10,9 +10,10 @@ from ecosim.campaign.keys import Claim
 from ecosim.errors import EcosimError
 from ecosim.messages import count, time_span
 from ecosim.report.claims import judge
-from ecosim.report.content import MAX_ROWS, describe_provenance, describe_study, with_error
+from ecosim.report.content import MAX_ROWS, describe_provenance, describe_study
 from ecosim.store.files import written_aside
 from ecosim.store.tables import write_csv
+from ecosim.text import with_error
 from ecosim.workflow.briefs import Brief, runs_of, study_briefs
 from ecosim.workflow.products import Step
 

@@ -49,7 +49,9 @@ def equilibrium(growth: ArrayLike, interactions: ArrayLike, present: ArrayLike) 
     system = np.where(solvable[..., None, None], system, identity)
     x = np.linalg.solve(system, np.where(alive, -rates, 0)[..., None])[..., 0] + 0.0
     feasible = solvable & ((x > 0) == alive).all(axis=-1)
-    jacobian = x[..., :, None] * matrix + identity * (rates + np.einsum("...ij,...j->...i", matrix, x))[..., None]
+    jacobian = (
+        x[..., :, None] * matrix + identity * (rates + np.einsum("...ij,...j->...i", matrix, x))[..., None]
+    )
     stable = feasible & (np.linalg.eigvals(jacobian).real.max(axis=-1) < 0)
     return Equilibrium(np.where(solvable[..., None], x, np.nan), feasible, stable)
 

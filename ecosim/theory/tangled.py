@@ -31,7 +31,9 @@ def mean_field(
     matrix = np.atleast_2d(np.asarray(interactions, float))
     size = len(matrix)
     if matrix.shape != (size, size) or not size or fecundity < 2:
-        raise InputError("a fixed point needs a square matrix of one or more species, and a fecundity above 1")
+        raise InputError(
+            "a fixed point needs a square matrix of one or more species, and a fecundity above 1"
+        )
     food, costs = np.broadcast_to(uptake, size) * resource, np.broadcast_to(cost, size)
     nothing = MeanField(np.full(size, np.nan), False, False, math.nan)
 
@@ -50,7 +52,9 @@ def mean_field(
         jacobian = np.eye(size) + (1 - 1 / fecundity) * n[:, None] * response
         feasible, radius = bool((n > 0).all()), float(np.abs(np.linalg.eigvals(jacobian)).max())
         solutions.append(MeanField(n, feasible, feasible and radius < 1, radius))
-    return max(solutions, key=lambda found: (found.stable, found.feasible, found.population.sum()), default=nothing)
+    return max(
+        solutions, key=lambda found: (found.stable, found.feasible, found.population.sum()), default=nothing
+    )
 
 
 def community_mean_field(run: Run, min_population: int = 100) -> tuple[Array, MeanField]:

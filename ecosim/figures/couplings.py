@@ -1,0 +1,29 @@
+"""P(k) of the food chain at chosen times."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ecosim.analysis.sheets import Tables
+from ecosim.figures.style import Plate, by, dots, heading, legend, named, panels
+from ecosim.figures.words import BARS
+from ecosim.models.base import Model
+
+
+def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
+    for label, rows in by(tables["histogram"]):
+        figure, (axes,) = panels()
+        for index, (time, curve) in enumerate(by(rows, "time")):
+            dots(
+                axes,
+                curve["k"],
+                curve["density"],
+                curve["error"],
+                index,
+                f"$t$ = {time:,}",
+                linestyle="-",
+                linewidth=0.8,
+            )
+        axes.set(xlabel="coupling $k$", ylabel="$P(k)$", xlim=(0, 1), ylim=(0, None))
+        heading(figure, label)
+        legend(figure)
+        yield Plate(named(label), figure, f"The distribution of the couplings at several times. {BARS}")

@@ -1,0 +1,33 @@
+"""The degree distribution."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from matplotlib.ticker import MaxNLocator
+
+from ecosim.analysis.sheets import Tables
+from ecosim.figures.style import COLOURS, Plate, dots, key_line, legend, named, pages, panels, plain
+from ecosim.figures.words import BARS, listed
+from ecosim.models.base import Model
+
+
+def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
+    for name, curves in pages(tables["histogram"]):
+        figure, axes = panels(1, 2, height=2.7)
+        for panel, scale in zip(axes, ("linear", "log"), strict=True):
+            panel.set(yscale=scale, xlabel="degree", ylabel="share of species")
+            panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+            for index, (label, rows) in enumerate(curves):
+                dots(
+                    panel,
+                    rows["degree"],
+                    rows["share"],
+                    rows["error"],
+                    index,
+                    plain(named(label) or "simulated"),
+                )
+                panel.plot(rows["degree"], rows["poisson"], "--", color=COLOURS[index], linewidth=0.8)
+        key_line(axes[0], "Poisson, equal mean", linestyle="--")
+        legend(figure)
+        means = listed(tables, [label for label, _ in curves], "mean_degree")
+        yield Plate(name, figure, f"The time-averaged degree distribution. Mean degree: {means}. {BARS}")

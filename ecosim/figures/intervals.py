@@ -1,0 +1,42 @@
+"""P(t) on log-log and lin-log axes."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ecosim.analysis.sheets import Tables
+from ecosim.figures.style import Plate, by, dots, legend, look, pages, panels
+from ecosim.figures.tails import describe_fits, draw_tails
+from ecosim.figures.words import estimate, timed
+from ecosim.models.base import Model
+
+
+def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
+    linear = dict(by(tables["linear"]))
+    for name, curves in pages(tables["histogram"]):
+        figure, (left, right) = panels(1, 2)
+        draw_tails(left, curves, exponential=True)
+        left.set(xlabel=timed("interval $t$", model), ylabel="$P(t)$")
+        # In units of each mean, so that curves of very different width can share linear axes.
+        means = [estimate(tables, label, "mean_interval")[0] for label, _ in curves]
+        right.set(yscale="log", xlabel=r"$t\,/\,\langle t \rangle$", ylabel=r"$\langle t \rangle\, P(t)$")
+        for index, ((label, _), mean) in enumerate(zip(curves, means, strict=True)):
+            rows = linear[label]
+            dots(
+                right,
+                rows["time"] / mean,
+                rows["density"] * mean,
+                rows["error"] * mean,
+                index,
+                markersize=2.5,
+            )
+        limits = {"xlim": (0, right.get_xlim()[1]), "ylim": right.get_ylim()}
+        for index, ((_, rows), mean) in enumerate(zip(curves, means, strict=True)):
+            for law, dashes in (("power_law", "-"), ("exponential", "--")):
+                right.plot(
+                    rows["time"] / mean, rows[law] * mean, dashes, color=look(index)["color"], linewidth=0.9
+                )
+        right.set(**limits)
+        left.set_xlim(left=max(left.get_xlim()[0], min(means) / 300))
+        legend(figure)
+        fits = describe_fits(tables, [label for label, _ in curves])
+        yield Plate(name, figure, f"Times between extinctions, on (a) log-log and (b) lin-log axes. {fits}")

@@ -1,0 +1,34 @@
+"""The invader's success against the number of residents."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ecosim.analysis.sheets import Tables
+from ecosim.figures.style import Plate, dots, legend, named, pages, panels, plain
+from ecosim.models.base import Model
+
+
+def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
+    for name, curves in pages(tables["success"]):
+        figure, (axes,) = panels()
+        for index, (label, rows) in enumerate(curves):
+            dots(
+                axes,
+                rows["residents"],
+                rows["success"],
+                rows["error"],
+                index,
+                plain(named(label)),
+                linestyle="-",
+                linewidth=0.8,
+            )
+        axes.set(
+            xlabel="number of residents",
+            ylabel="share of draws in which\nthe invader survives",
+            ylim=(-0.03, 1.03),
+        )
+        axes.locator_params(axis="x", integer=True)
+        legend(figure)
+        yield Plate(
+            name, figure, "The invader's success. Bars are binomial standard errors over the settled draws."
+        )

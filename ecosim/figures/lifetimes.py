@@ -1,0 +1,13 @@
+"""Histograms of species' lifetimes."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ecosim.analysis.sheets import Tables
+from ecosim.figures.style import Plate
+from ecosim.figures.tails import tail_plates
+from ecosim.models.base import Model
+
+
+def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
+    return tail_plates(tables, model, "lifetime", "Lifetimes of the species that died in the recorded time.")

@@ -1,0 +1,36 @@
+"""The switch between phases, and each phase's spectra."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ecosim.analysis.sheets import Tables
+from ecosim.figures import psd
+from ecosim.figures.series import stack
+from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named
+from ecosim.models.base import Model
+
+
+def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
+    arrivals, switches = dict(by(tables["arrivals"])), dict(by(tables["switches"]))
+    for label, rows in by(tables["values"]):
+        figure, axes = stack(rows, model, spare=1)
+        new, found = arrivals[label], switches[label]
+        axes[-1].plot(new["time"], new["new_100"], color="black", label="reached 100")
+        axes[-1].plot(new["time"], new["new_1000"], "--", color=COLOURS[3], label="reached 1000")
+        axes[-1].set_ylabel("new species\nso far")
+        replicate = new["replicate"].iloc[0]
+        if np.isfinite(time := found.loc[found["replicate"] == replicate, "time"].iloc[0]):
+            for panel in axes:
+                panel.axvline(time, color="0.2", linestyle=":", linewidth=1, label="switch")
+        heading(figure, label)
+        legend(figure)
+        times = ", ".join(f"{time:.3g}" for time in found["time"].dropna().sort_values())
+        caption = (
+            f"Replicate {replicate}, with running means. {found['time'].count()} of {len(found)} runs switch to high "
+            f"diversity{times and f', at {times} {model.time_unit}'}."
+        )
+        yield Plate("_".join(filter(None, ["series", named(label)])), figure, caption)
+    for name, figure, caption in psd.draw(tables, model) if "spectra" in tables else ():
+        yield Plate("_".join(filter(None, ["psd", name])), figure, f"Each phase apart. {caption}")

@@ -1,0 +1,49 @@
+"""The histogram of dS/dt, and the quiet periods."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ecosim.analysis.sheets import Tables
+from ecosim.figures.style import COLOURS, Plate, by, dots, heading, legend, named, panels, plain
+from ecosim.figures.tails import draw_tails
+from ecosim.figures.words import BARS, quoted, timed
+from ecosim.models.base import Model
+
+
+def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
+    histograms = dict(by(tables["histogram"])) if "histogram" in tables else {}
+    cutoffs = dict(by(tables["cutoffs"]))
+    for label, rows in by(tables["rates"]):
+        figure, (rates, periods) = panels(1, 2)
+        rates.set(
+            yscale="log", xlabel=f"d$S$/d$t$ (1 / {plain(model.time_unit)})", ylabel="probability density"
+        )
+        dots(rates, rows["rate"], rows["density"], rows["error"], color="0.35", markersize=2)
+        rates.set_ylim(rates.get_ylim())
+        rates.plot(rows["rate"], rows["gaussian"], "--", color="black", label="Gaussian centre")
+        found = cutoffs[label][cutoffs[label]["curve"].isin(histograms)]
+        for index, cutoff in enumerate(found["cutoff"]):
+            for sign in (-1, 1) if cutoff < rows["rate"].max() else ():
+                rates.axvline(sign * cutoff, color=COLOURS[index], linewidth=0.6, zorder=0)
+        curves = [(f"cutoff {row.cutoff:g}", histograms[row.curve]) for row in found.itertuples()]
+        if curves:
+            draw_tails(periods, curves, exponential=False)
+        else:
+            periods.text(
+                0.5,
+                0.5,
+                "no whole quiet period:\nlower the cutoffs",
+                ha="center",
+                transform=periods.transAxes,
+            )
+        periods.set(xlabel=timed("quiet period", model), ylabel="probability density")
+        heading(figure, label)
+        legend(figure)
+        exponents = "; ".join(
+            f"{quoted(tables, row.curve, 'exponent')} ({row.cutoff:g})" for row in found.itertuples()
+        )
+        caption = (
+            "(a) The rate of change of the entropy, with the cutoffs marked. (b) Durations for which |dS/dt| stays "
+            f"under each. Maximum-likelihood exponents: {exponents or 'none'}. {BARS}"
+        )
+        yield Plate(named(label), figure, caption)

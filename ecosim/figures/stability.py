@@ -1,0 +1,29 @@
+"""May's experiment."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ecosim.analysis.sheets import Tables
+from ecosim.figures.style import GUIDE, Plate, dots, legend, named, pages, panels, plain
+from ecosim.models.base import Model
+
+
+def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
+    for name, curves in pages(tables["shares"]):
+        figure, (axes,) = panels()
+        for index, (label, rows) in enumerate(curves):
+            dots(
+                axes,
+                rows["complexity"],
+                rows["stable"],
+                rows["error"],
+                index,
+                plain(named(label)),
+                linestyle="-",
+                linewidth=0.8,
+            )
+            axes.axvline(rows["self_regulation"].iloc[0], label="May's limit", **GUIDE)
+        axes.set(xlabel=r"complexity $\sigma\sqrt{nC}$", ylabel="chance of stability", ylim=(-0.03, 1.03))
+        legend(figure)
+        caption = "The share of random community matrices that are stable. Bars are binomial standard errors."
+        yield Plate(name, figure, caption)

@@ -1,0 +1,157 @@
+"""The look that all figures share, and how they are saved."""
+
+import textwrap
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ecosim.analysis.points import LONE_LABEL
+from ecosim.store.files import written_aside
+
+# Okabe and Ito's palette for colour-blind readers, with grey for its faint yellow. Markers differ too.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
+MARKERS = "osD^v<>P"
+GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.7, "linestyle": ":", "zorder": 0}
+COLUMN, PAGE = 3.6, 7.2  # inches
+_SETTINGS = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.linewidth": 0.7,
+    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "savefig.dpi": 170,
+    "pdf.fonttype": 42,  # journals refuse Type 3
+    "text.usetex": False,
+}
+
+
+class Plate(NamedTuple):
+    """`name` follows the analysis's name in the file's, and may be empty."""
+
+    name: str
+    figure: Figure
+    caption: str
+
+
+def journal_style() -> AbstractContextManager[None]:
+    return mpl.rc_context(_SETTINGS)
+
+
+def plain(text: Any, width: int = 45) -> str:
+    """Users' text, safe from Matplotlib, which reads $ as maths and hides labels that start with _."""
+    lines = textwrap.wrap(str(text), width, max_lines=4, placeholder="…")
+    return "\n".join(lines).replace("$", r"\$").replace("_", "\N{ZERO WIDTH SPACE}_")
+
+
+def named(label: str) -> str:
+    """Nothing, where a study has one point."""
+    return "" if label == LONE_LABEL else label
+
+
+def panels(rows: int = 1, columns: int = 1, *, height: float = 2.9, wide: bool = False, **shared: Any) -> Any:
+    """A figure, and its axes in a flat list. `height` is for each row."""
+    width = PAGE if wide or columns > 1 else 1.3 * COLUMN
+    figure = Figure((width, 0.3 + rows * height), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for letter, panel in zip("abcdefghijklmnopqrstuvwxyz", axes if len(axes) > 1 else [], strict=False):
+        panel.set_title(f"({letter})")
+    return figure, axes
+
+
+def heading(figure: Figure, label: str) -> None:
+    if named(label):
+        figure.suptitle(plain(label, 70), fontsize=9)
+
+
+def look(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def dots(axes: Axes, x: Any, y: Any, error: Any, index: int = 0, label: str = "", **style: Any) -> None:
+    """Values with error bars. On a logarithmic axis, zeros are left out."""
+    x, y, error = (np.asarray(values, float) for values in (x, y, error))
+    kept = y > 0 if axes.get_yscale() == "log" else np.isfinite(y)
+    style = {"linestyle": "none", "elinewidth": 0.6, "markeredgewidth": 0.6} | look(index) | style
+    bars = np.array([error[kept]] * 2)
+    if axes.get_yscale() == "log":  # a bar that reaches zero would stretch the axis
+        bars[0] = np.minimum(bars[0], 0.8 * y[kept])
+    axes.errorbar(x[kept], y[kept], bars, label=label or None, **style)
+
+
+def key_line(axes: Axes, label: str, **style: Any) -> None:
+    """An entry in the legend that explains a line style."""
+    axes.plot([], [], label=label, **{"color": "0.2"} | style)
+
+
+def legend(figure: Figure, *sources: Axes) -> None:
+    """Below the panels, where it hides no data."""
+    entries = {}
+    for axes in sources or figure.axes:
+        entries |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    if entries:
+        longest = max(len(line) for label in entries for line in label.split("\n"))
+        columns = max(1, min(len(entries), int(figure.get_figwidth() / (0.55 + 0.062 * longest))))
+        figure.set_figheight(figure.get_figheight() + 0.18 * -(-len(entries) // columns))
+        labels = sorted(entries, key=lambda label: not hasattr(entries[label], "has_yerr"))
+        figure.legend([entries[label] for label in labels], labels, loc="outside lower center", ncols=columns)
+
+
+def by(table: pd.DataFrame, column: str = "point") -> list[tuple[Any, pd.DataFrame]]:
+    return list(table.groupby(column, sort=False))
+
+
+def pages(
+    table: pd.DataFrame, size: int = len(COLOURS)
+) -> Iterator[tuple[str, list[tuple[Any, pd.DataFrame]]]]:
+    """The points of a table, a few to a plate, with each plate's name."""
+    groups = by(table)
+    for start in range(0, len(groups), size):
+        yield f"{start // size + 1}" if len(groups) > size else "", groups[start : start + size]
+
+
+def add_note(figure: Figure, text: str) -> None:
+    """Below the figure, so that a warning travels with the picture."""
+    if text:
+        figure.text(
+            0.01, -0.01, plain(text, int(15 * figure.get_figwidth())), va="top", size=8, color="#A84500"
+        )
+
+
+def notice(text: str) -> Plate:
+    figure = Figure((PAGE, 0.8))
+    figure.text(0.5, 0.5, plain(text, 90), ha="center", va="center")
+    return Plate("", figure, text)
+
+
+def save(figure: Figure, folder: Path, stem: str) -> list[Path]:
+    """The layout is found once, for both files. Neither holds a date, so equal figures are equal files."""
+    figure.set_dpi(mpl.rcParams["savefig.dpi"])
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine("none")
+    noted = any(text.get_position()[1] < 0 for text in figure.texts)
+    paths = [folder / f"{stem}.png", folder / f"{stem}.pdf"]
+    for path, metadata in zip(paths, ({}, {"CreationDate": None}), strict=True):
+        with written_aside(path) as scratch:
+            figure.savefig(
+                scratch, format=path.suffix[1:], metadata=metadata, bbox_inches="tight" if noted else None
+            )
+    return paths

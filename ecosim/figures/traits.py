@@ -1,0 +1,35 @@
+"""The selected distribution of k."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ecosim.analysis.sheets import Tables
+from ecosim.figures.style import COLOURS, Plate, dots, key_line, legend, named, pages, panels, plain
+from ecosim.figures.words import BARS
+from ecosim.models.base import Model
+
+
+def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
+    for name, curves in pages(tables["histogram"]):
+        figure, (axes,) = panels(height=3.1)
+        one_prior = len({tuple(rows["prior"]) for _, rows in curves}) == 1
+        for index, (label, rows) in enumerate(curves):
+            text = plain(named(label) or "selected")
+            dots(
+                axes,
+                rows["k"],
+                rows["density"],
+                rows["error"],
+                index,
+                text,
+                linestyle="-",
+                linewidth=0.6,
+                markersize=2.3,
+            )
+            axes.plot(
+                rows["k"], rows["prior"], "--", color="0.2" if one_prior else COLOURS[index], linewidth=0.9
+            )
+        key_line(axes, "$p(k)$ of newcomers", linestyle="--")
+        axes.set(xlabel="trait $k$", ylabel="probability density", xlim=(0, 1), ylim=(0, None))
+        legend(figure)
+        yield Plate(name, figure, f"The time-averaged distribution of k, beside that of newcomers. {BARS}")
