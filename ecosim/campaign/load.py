@@ -1,6 +1,9 @@
 """Reads and checks a whole campaign file."""
 
+import io
+import unicodedata
 from collections.abc import Iterator
+from contextlib import redirect_stderr
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -114,12 +117,23 @@ def _read_claims(node: Node | None, studies: list[Study]) -> list[Claim]:
     return claims
 
 
-def load_campaign(path: Path) -> Campaign:
-    """Raises InputError, with the file, line and key, for anything that is not allowed."""
+def _read_top(path: Path) -> tuple[str, CampaignKeys, dict[str, Node]]:
     root = read_document(path)
     settings, nodes = _read_keys(root, CampaignKeys, "key")
-    name = settings.name or path.stem
+    name = settings.name or unicodedata.normalize("NFC", path.stem)
     _check_name(name, nodes.get("name", root))
+    return name, settings, nodes
+
+
+def campaign_name(path: Path) -> str:
+    """Without expanding the campaign, and without the warnings that loading it will give."""
+    with redirect_stderr(io.StringIO()):
+        return _read_top(path)[0]
+
+
+def load_campaign(path: Path) -> Campaign:
+    """Raises InputError, with the file, line and key, for anything that is not allowed."""
+    name, settings, nodes = _read_top(path)
     plugins = _read_plugins(nodes.get("plugins"))
     studies = _read_studies(nodes["studies"])
     return Campaign(name, settings, plugins, studies, _read_claims(nodes.get("claims"), studies))

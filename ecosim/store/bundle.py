@@ -144,3 +144,22 @@ def write_bundle(folder: Folder, name: str, run_ids: list[str]) -> None:
     publish(folder, name)
     for run_id in run_ids:
         folder.piece(run_id).unlink()
+
+
+def thin_bundle(folder: Folder, name: str, kept: list[str]) -> None:
+    """Keep only some of a bundle's runs. It keeps its name, so that runs.csv and the entry files still hold."""
+    path = folder.bundle(name)
+    folder.spare_bundle(name).unlink(missing_ok=True)
+    if not kept:
+        path.unlink()
+        return
+    times = path.stat()
+    with hdf5.create(path, sync=True) as file, hdf5.reading(path) as old:
+        for group in ("runs", "states"):
+            target = file.create_group(group)
+            for run_id in (run_id for run_id in kept if run_id in old[group]):
+                old.copy(old[group][run_id], target, run_id)
+        rows, index = np.isin(hdf5.read_array(old["index/run_id"]), kept), file.create_group("index")
+        for column, dataset in old["index"].items():
+            hdf5.write_array(index, column, hdf5.read_array(dataset)[rows], dataset.attrs["description"])
+    os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))

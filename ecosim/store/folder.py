@@ -10,6 +10,10 @@ from ecosim.text import file_name
 class Folder:
     root: Path
 
+    @classmethod
+    def of(cls, results: Path, campaign: str) -> "Folder":
+        return cls(results.resolve() / file_name(campaign))
+
     @property
     def runs(self) -> Path:
         return self.root / "runs"

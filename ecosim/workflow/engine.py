@@ -18,16 +18,13 @@ from ecosim.messages import tell
 from ecosim.runner.stopping import OWNER_VARIABLE
 from ecosim.store.folder import Folder
 from ecosim.store.presence import this_process
-from ecosim.text import file_name
 from ecosim.validation import validate
 from ecosim.values import Whole
-from ecosim.workflow import shipped_root
+from ecosim.workflow import LOOK_ONLY, REQUEST_VARIABLE, shipped_root
 from ecosim.workflow.launch import Launch
-from ecosim.workflow.site import Site, choose_site
+from ecosim.workflow.site import Site, available_cores, choose_site
 
-REQUEST_VARIABLE = "ECOSIM_REQUEST"  # from `ecosim run`
 _FOLDER_VARIABLE = "ECOSIM_FOLDER"  # for cluster jobs
-_LOOK_ONLY = ("dryrun", "dag", "rulegraph", "filegraph", "list_rules", "summary", "lint", "unlock")
 
 
 class _Config(Keys):
@@ -62,7 +59,7 @@ def _default_resource(workflow: Any, name: str) -> int | None:
 
 def _site(workflow: Any, args: Namespace, config: _Config, campaign_ranks: int | None) -> Site:
     cluster = args.executor not in (None, "local", "dryrun", "touch")
-    cores = workflow.resource_settings.cores or os.cpu_count() or 1
+    cores = workflow.resource_settings.cores or available_cores()
     ranks = (
         config.ranks or _default_resource(workflow, "tasks") or campaign_ranks or (4 if cluster else cores)
     )
@@ -103,9 +100,9 @@ def _plan(workflow: Any) -> tuple[Folder, Launch]:
         raise InputError("give one campaign file; several are not merged")
     source = Path(files[0]).absolute()
     campaign = load_campaign(source)
-    folder = Folder(Path(config.results).resolve() / file_name(campaign.name))
+    folder = Folder.of(Path(config.results), campaign.name)
     site = _site(workflow, args, config, campaign.settings.ranks)
-    dry_run = args.executor == "dryrun" or any(getattr(args, name, None) for name in _LOOK_ONLY)
+    dry_run = args.executor == "dryrun" or any(getattr(args, name, None) for name in LOOK_ONLY.values())
     if not dry_run:
         take_over(folder)
     launch = prepare(

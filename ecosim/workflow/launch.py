@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
 from ecosim.store.files import read_json, write_json
@@ -10,6 +11,10 @@ from ecosim.workflow.site import Site
 
 _RANK_MB = 600  # the interpreter, the compiler and the record buffers, with Snakemake's wrapper
 _START_MINUTES = 5
+
+
+def launch_path(folder: Folder) -> Path:
+    return folder.private / "launch.json"
 
 
 @dataclass
@@ -31,11 +36,11 @@ class Launch:
     clean_pauses: dict[str, int] = field(default_factory=dict)
 
     def save(self, folder: Folder) -> None:
-        write_json(folder.private / "launch.json", asdict(self))
+        write_json(launch_path(folder), asdict(self))
 
     @classmethod
     def read(cls, folder: Folder) -> "Launch | None":
-        if not (saved := read_json(folder.private / "launch.json")):
+        if not (saved := read_json(launch_path(folder))):
             return None
         jobs = {name: JobSize(**size) for name, size in saved["jobs"].items()}
         return cls(**saved | {"site": Site(**saved["site"]), "jobs": jobs})

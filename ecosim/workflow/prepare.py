@@ -21,6 +21,7 @@ from ecosim.store.catalogue import Catalogue
 from ecosim.store.files import SCRAP, write_json
 from ecosim.store.folder import Folder
 from ecosim.workflow.launch import JobSize, Launch
+from ecosim.workflow.launched import save_campaign
 from ecosim.workflow.products import Step, brief_path
 from ecosim.workflow.site import Site
 
@@ -174,5 +175,6 @@ def prepare(
                 Job(name, items, campaign.plugins, campaign.settings.checkpoint_seconds).save(folder)
         for name, brief in briefs.items():
             write_json(brief_path(folder, digest(name)), brief)
+        save_campaign(folder, campaign)
         launch.save(folder)
     return launch

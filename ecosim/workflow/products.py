@@ -48,6 +48,20 @@ class Step:
             or not all((self.folder.root / file).exists() for file in made.files)
         ]
 
+    @classmethod
+    def unwanted_files(cls, folder: Folder, wanted: list[tuple[str, str]]) -> list[Path]:
+        """The tables and figures of every (study, analysis) that is not wanted."""
+        kept = {
+            cls.of(folder, rule, study)._path(name) for rule in ("analyse", "draw") for study, name in wanted
+        }
+        records = (
+            path for rule in ("analyse", "draw") for path in (folder.private / "made").glob(f"{rule}.*")
+        )
+        files = (
+            file for path in records if path not in kept for file in Product(**read_json(path) or {}).files
+        )
+        return [path for file in files if (path := folder.root / file).exists()]
+
     def invalidate(self, name: str) -> None:
         if (made := self.product(name)).key:
             write_json(self._path(name), asdict(made) | {"key": ""})

@@ -39,6 +39,10 @@ class Site:
         return min(_CLUSTER_JOB_SECONDS, 30 * self.limit_minutes) if self.cluster else _LOCAL_JOB_SECONDS
 
 
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @cache
 def _has_mpi_library() -> bool:
     probe = "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI"

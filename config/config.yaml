@@ -1,0 +1,117 @@
+# The campaign that `make` runs: a small study of each model, in under three minutes on two cores.
+# paper.yaml has the same studies at full size. docs/campaigns.md explains every key.
+name: default
+description: A quick tour of every model and analysis. The runs are short, so the errors are large.
+seed: 1
+
+studies:
+  connectivity:
+    description: Where extinctions stop, and where the network stops percolating.
+    model: network
+    parameters: {warmup: 1e4, duration: 1e4}
+    grid:
+      N: [100, 200, 400]
+      z: [1.5, 1.6, 1.7, 1.8, 1.9, 2.0, 2.1, 2.2, 2.3, 2.5, 3.0]
+    replicates: 4
+    analyses: [percolation]
+
+  tails:
+    description: Times between extinctions, the selected traits, and the degrees.
+    model: network
+    parameters: {duration: 5e4, sample_every: 10}
+    cases:
+      model I: {}
+      model II: {growth: k}
+      two maxima: {growth: k, death: sqrt(k)}
+      one maximum: {growth: k, death: 0.2 + k**2}
+    replicates: 3
+    analyses:
+      - intervals
+      - traits
+      - degrees
+      - psd: {columns: [prey, extinctions]}
+      - series: {columns: [prey, predator, extinctions], max_points: 1}
+
+  seasons:
+    description: The prey's growth rate oscillates.
+    model: network
+    parameters: {amplitude: 0.9, period: 1000, duration: 5e4, sample_every: 10}
+    replicates: 3
+    analyses: [modulation]
+
+  chain:
+    description: Abramson's food chain.
+    model: chain
+    parameters: {warmup: 5e5, duration: 2e6, snapshot_times: [0, 5000, 2e6]}
+    grid:
+      N: [50, 100, 200]
+    replicates: 3
+    analyses:
+      - intervals
+      - lifetimes
+      - sizes
+      - series: {max_points: 1}
+      - raster: {max_points: 1}
+
+  couplings:
+    description: How the chain's couplings weaken.
+    model: chain
+    parameters: {N: 1000, warmup: 0, duration: 3e5, snapshot_times: [0, 5000, 3e5]}
+    replicates: 3
+    analyses: [couplings]
+
+  invasion:
+    description: Garcés's evolved invader.
+    model: invasion
+    parameters: {draws: 25}
+    grid:
+      invader_growth: {from: 1, to: 2, step: 0.1}
+      invader_competition: {from: -1, to: 0, step: 0.05}
+    analyses: [invasion_map, invasion_cuts]
+
+  residents:
+    description: Invading larger communities.
+    model: invasion
+    parameters: {draws: 300, resident_competition: 0.3, invader_competition: -0.2}
+    grid:
+      resident_growth: [[1, 1.5], [1, 1.5, 1.5], [1, 1.5, 1.5, 1.5], [1, 1.5, 1.5, 1.5, 1.5]]
+    analyses: [invasion_residents]
+
+  may:
+    description: May's random communities.
+    model: may
+    parameters: {draws: 40}
+    grid:
+      N: [10, 20, 40]
+      complexity: {from: 0.6, to: 1.6, step: 0.1}
+    analyses: [stability]
+
+  holling:
+    description: Rikvold's evolving food web.
+    model: holling
+    parameters: &short {warmup: 2**14, duration: 2**18}
+    replicates: 3
+    analyses: [series, accumulation, psd, lifetimes, quiet]
+
+  foraging:
+    description: Adaptive foraging, in a web dense enough to switch early.
+    model: holling
+    parameters: {adaptive: true, max_interaction: 0.9, connectance: 0.2, warmup: 0, duration: 2**17, community_every: 2**12}
+    replicates: 2
+    analyses:
+      - phases: {columns: [population, diversity]}
+      - food_web
+
+  model A:
+    description: Rikvold's mutualistic model.
+    model: tangled_a
+    parameters: *short
+    replicates: 3
+    analyses: [lifetimes, psd: {columns: [population, diversity]}]
+
+  model B:
+    description: Rikvold's predator-prey model.
+    model: tangled_b
+    parameters: *short
+    replicates: 3
+    analyses: [lifetimes, psd: {columns: [population, diversity]}]

@@ -1,0 +1,191 @@
+"""The extinction rate and the largest cluster against z, their limits as N → ∞, and both thresholds."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ecosim.analysis.errors import bootstrap_error, mean_and_error, resampled_means
+from ecosim.analysis.lines import line_weights
+from ecosim.analysis.points import Point, group_curves, group_points, within
+from ecosim.analysis.sheets import Sheets, Tables
+from ecosim.analysis.thresholds import Place, crossing, halfway, onset
+from ecosim.models.base import Array
+from ecosim.run import Run
+
+RATE, CLUSTER, FROZEN = range(3)
+_NAMES = ("rate", "cluster", "frozen")
+_RESAMPLES = 400
+_BENT = 3  # standard errors by which a size must miss the line in 1/N
+
+
+class _Grid:
+    """Means as (resample, quantity, N, z), with NaN where no run is. Resample 0 is the data."""
+
+    def __init__(self, points: list[Point]) -> None:
+        self.sizes, rows = np.unique([point.parameters["N"] for point in points], return_inverse=True)
+        self.z, columns = np.unique([point.parameters["z"] for point in points], return_inverse=True)
+        replicates = [np.array([self._measure(run) for run in point.runs]) for point in points]
+        means, errors = np.array([mean_and_error(values) for values in replicates]).transpose(1, 0, 2)
+        self.means = np.full((_RESAMPLES + 1, 3, len(self.sizes), len(self.z)), np.nan)
+        self.errors, self.replicates = self.means[0].copy(), np.zeros(self.means.shape[2:], int)
+        self.means[..., rows, columns] = np.vstack(
+            [[means], resampled_means(replicates, _RESAMPLES)]
+        ).swapaxes(1, 2)
+        self.errors[:, rows, columns], self.replicates[rows, columns] = errors.T, list(map(len, replicates))
+        self.has_errors = np.median(list(map(len, replicates))) > 1
+
+    @staticmethod
+    def _measure(run: Run) -> list[float]:
+        summary = run.summary
+        return [
+            summary["extinction_rate"] / run.parameters["N"],
+            summary["largest_cluster"],
+            summary["frozen"],
+        ]
+
+
+class _Threshold(NamedTuple):
+    samples: Array  # by resample
+    systematic: float
+    reason: str
+
+
+def _extrapolate(sheets: Sheets, label: str, grid: _Grid, quantity: int) -> Array:
+    """Lines in 1/N, with weights in proportion to N. Returns the limits, as (resample, z)."""
+    limits = np.full((_RESAMPLES + 1, len(grid.z)), np.nan)
+    for column, z in enumerate(grid.z):
+        known = np.isfinite(grid.means[0, quantity, :, column])
+        sizes, means, errors = (
+            grid.sizes[known],
+            grid.means[:, quantity, known, column],
+            grid.errors[quantity, known, column],
+        )
+        row = {"limit": math.nan, "error": math.nan, "slope": math.nan, "bent": False}
+        note = "a limit needs two or more values of N"
+        if len(sizes) >= 2:
+            weights = line_weights(1 / sizes, sizes)
+            misfit = np.eye(len(sizes)) - np.column_stack([np.ones(len(sizes)), 1 / sizes]) @ weights
+            with np.errstate(all="ignore"):
+                misses = np.abs(misfit @ means[0]) / np.sqrt(misfit**2 @ errors**2 + 1e-24)
+            bent = len(sizes) > 2 and misses.max() > _BENT
+            error = np.sqrt(weights[0] ** 2 @ errors**2)
+            if bent:  # the smallest size then biases the limit, by about as much as leaving it out moves it
+                error = np.hypot(
+                    error, weights[0] @ means[0] - line_weights(1 / sizes[1:], sizes[1:])[0] @ means[0, 1:]
+                )
+            limits[:, column] = means @ weights[0]
+            row = {"limit": limits[0, column], "error": error, "slope": weights[1] @ means[0], "bent": bent}
+            note = (
+                "not straight in 1/N" if bent else "two sizes cannot test the line" if len(sizes) == 2 else ""
+            )
+        sheets.add("limits", point=label, quantity=_NAMES[quantity], z=z, **row, note=note)
+    return limits
+
+
+def _locate(find: Callable[..., Place], z: Array, *curves: Array) -> _Threshold:
+    found = find(z, *(curve[0] for curve in curves))
+    if found.reason:
+        return _Threshold(np.full(_RESAMPLES + 1, np.nan), math.nan, found.reason)
+    samples = np.array([find(z, *resample).z for resample in zip(*curves, strict=True)])
+    if np.isnan(samples).mean() > 1 / 3:
+        return _Threshold(samples * np.nan, math.nan, "the replicates scatter too much to place it")
+    return _Threshold(samples, found.resolution, "")
+
+
+def _report(
+    sheets: Sheets, label: str, grid: _Grid, size: float, name: str, found: _Threshold, method: str
+) -> None:
+    value, error = found.samples[0], math.nan
+    if grid.has_errors and not found.reason:
+        error = math.hypot(bootstrap_error(found.samples[1:]), found.systematic)
+    note = found.reason or method
+    sheets.estimate(label if math.isinf(size) else within(label, f"N={size}"), name, value, error, note)
+    interval = {"low": value - 1.96 * error, "high": value + 1.96 * error}
+    sheets.add(
+        "thresholds",
+        point=label,
+        quantity=name,
+        N=float(size),
+        value=value,
+        error=error,
+        **interval,
+        note=note,
+    )
+
+
+def _crossings(sheets: Sheets, label: str, grid: _Grid) -> _Threshold:
+    """R·N^⅓ of each size against a size half as large or less. The largest pair stands for the limit."""
+    scaled = grid.means[:, CLUSTER] * np.cbrt(grid.sizes)[:, None]
+    found = [
+        _locate(lambda z, y: Place(reason="a crossing needs two or more values of N"), grid.z, scaled[:, 0])
+    ]
+    for row, size in list(enumerate(grid.sizes))[1:]:
+        partner = max(0, np.count_nonzero(grid.sizes <= size / 2) - 1)
+        found.append(_locate(crossing, grid.z, scaled[:, partner], scaled[:, row]))
+        method = f"R·N^⅓ crosses that of N = {grid.sizes[partner]}"
+        _report(sheets, label, grid, size, "percolation_crossing", found[-1], method)
+    drift = np.nan_to_num(found[-1].samples[0] - found[max(len(found) - 2, 0)].samples[0]) / 2
+    return found[-1]._replace(systematic=math.hypot(found[-1].systematic, drift))
+
+
+def _analyse(sheets: Sheets, label: str, grid: _Grid) -> None:
+    for row, size in enumerate(grid.sizes):
+        known, columns = grid.replicates[row] > 0, {}
+        for quantity, name in enumerate(_NAMES):
+            columns[name] = grid.means[0, quantity, row, known]
+            columns[f"{name}_error"] = grid.errors[quantity, row, known]
+        sheets.add(
+            "curves", point=label, N=size, z=grid.z[known], replicates=grid.replicates[row, known], **columns
+        )
+        rates, frozen = grid.means[:, RATE, row], grid.means[:, FROZEN, row]
+        _report(
+            sheets,
+            label,
+            grid,
+            size,
+            "extinction_threshold",
+            _locate(onset, grid.z, rates),
+            "tangent to τ⁻¹/N",
+        )
+        _report(
+            sheets,
+            label,
+            grid,
+            size,
+            "freezing_point",
+            _locate(halfway, grid.z, frozen),
+            "half the runs freeze",
+        )
+
+    limits = [_extrapolate(sheets, label, grid, quantity) for quantity in (RATE, CLUSTER)]
+    extinction, cluster = (_locate(onset, grid.z, limit) for limit in limits)
+    if len(grid.sizes) < 2:
+        extinction = cluster = extinction._replace(reason="a limit needs two or more values of N")
+    crossed = _crossings(sheets, label, grid)
+    systematic = math.hypot(crossed.systematic, extinction.systematic)
+    gap = _Threshold(crossed.samples - extinction.samples, systematic, extinction.reason or crossed.reason)
+    for name, found, method in [
+        ("extinction_threshold", extinction, "tangent to τ⁻¹/N, as N → ∞"),
+        (
+            "percolation_threshold",
+            cluster,
+            "tangent to R, as N → ∞; runs low, since R is not linear in 1/N there",
+        ),
+        (
+            "percolation_crossing",
+            crossed,
+            "crossing of R·N^⅓ for the largest sizes, with half its last drift",
+        ),
+        ("threshold_gap", gap, "percolation_crossing less extinction_threshold"),
+    ]:
+        _report(sheets, label, grid, math.inf, name, found, method)
+
+
+def percolation(runs: Iterable[Run]) -> Tables:
+    """τ⁻¹/N and R against z for each N and for N → ∞, the share of frozen runs, and both thresholds."""
+    sheets = Sheets()
+    for label, points in group_curves(group_points(runs), "N", "z").items():
+        _analyse(sheets, label, _Grid(points))
+    return sheets.tables()

@@ -1,0 +1,83 @@
+"""How far a campaign has got, from what its folder holds now."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ecosim.campaign.load import Campaign
+from ecosim.campaign.plan import estimate, make_plan
+from ecosim.errors import StoreError
+from ecosim.run import FAILED
+from ecosim.store import hdf5, presence
+from ecosim.store.catalogue import Catalogue
+from ecosim.store.folder import Folder
+from ecosim.store.journal import saved_progress
+
+
+@dataclass
+class Tally:
+    runs: int = 0
+    done: int = 0
+    running: int = 0
+    failed: int = 0
+    waiting: int = 0
+    core_hours: float = 0.0  # estimated, for all the runs
+    core_hours_used: float = 0.0  # measured, in the runs that have ended
+    core_hours_left: float = 0.0
+    disk_mb: float = 0.0  # estimated
+    failures: list[dict[str, Any]] = field(default_factory=list)
+
+
+def _ending(piece: Path) -> tuple[str, str, float] | None:
+    try:
+        with hdf5.reading(piece) as file:
+            attributes = file["run"].attrs
+            return attributes["status"], attributes["reason"], float(attributes["cpu_seconds"])
+    except StoreError:  # torn, or joined into its bundle just now
+        return None
+
+
+def unfinished_progress(folder: Folder) -> tuple[set[str], dict[str, float], set[str]]:
+    """Of the runs in no bundle: the finished ones, how far the started ones are, and those now running."""
+    paths = list(folder.unfinished.glob("[!.]*"))
+    shares = {path.stem: saved_progress(folder, path.stem) for path in paths if path.suffix == ".checkpoint"}
+    live = {rank["run_id"]: rank["progress"] for rank in presence.live_ranks(folder) if rank["run_id"]}
+    shares |= {run_id: max(share, shares.get(run_id, 0)) for run_id, share in live.items()}
+    return {path.stem for path in paths if path.suffix == ".h5"}, shares, set(live)
+
+
+class Progress:
+    """A run that two studies share counts in each study, and once in the total."""
+
+    def __init__(self, campaign: Campaign, folder: Folder) -> None:
+        pieces, self._shares, self._live = unfinished_progress(folder)
+        self._endings = {run_id: ending for run_id in pieces if (ending := _ending(folder.piece(run_id)))}
+        self.plan = make_plan(campaign, Catalogue(folder), campaign.settings.keep_older_code)
+        slots = self.plan.slots
+        self.studies = {name: self._tally([(name, slot) for slot in slots[name]]) for name in slots}
+        self.total = self._tally(
+            list({slot.run_id: (name, slot) for name in slots for slot in slots[name]}.values())
+        )
+
+    def _tally(self, slots: list[tuple[str, Any]]) -> Tally:
+        sums: Counter[str] = Counter()
+        failures = []
+        for study, (case, spec, run_id, stored) in slots:
+            cost = estimate(spec.model, spec.parameters)
+            ending = (
+                (stored.status, stored.reason, stored.cpu_seconds) if stored else self._endings.get(run_id)
+            )
+            sums["core_hours"] += cost.seconds / 3600
+            sums["disk_mb"] += cost.disk_mb
+            if ending:
+                sums["failed" if ending[0] == FAILED else "done"] += 1
+                sums["core_hours_used"] += ending[2] / 3600
+            else:
+                sums["running" if run_id in self._live else "waiting"] += 1
+                left = self.plan.missing[run_id].cost.seconds * (1 - self._shares.get(run_id, 0))
+                sums["core_hours_left"] += left / 3600
+            if ending and ending[0] == FAILED:
+                about = {"study": study, "case": case, "run_id": run_id, "replicate": spec.replicate}
+                failures.append(about | {"reason": ending[1], "parameters": spec.values})
+        return Tally(len(slots), **sums, failures=failures)

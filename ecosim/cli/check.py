@@ -1,0 +1,65 @@
+"""`ecosim check`."""
+
+import json
+from pathlib import Path
+
+from ecosim.campaign.load import load_campaign
+from ecosim.campaign.plan import pack
+from ecosim.campaign.progress import Progress, Tally
+from ecosim.cli.layout import disk_size, hours, print_table
+from ecosim.messages import count, time_span
+from ecosim.store.folder import Folder
+from ecosim.workflow.site import Site, available_cores
+
+
+def _numbers(tally: Tally, jobs: int) -> dict[str, float]:
+    names = ("runs", "done", "failed", "core_hours", "core_hours_left", "disk_mb")
+    return {name: getattr(tally, name) for name in names} | {"jobs": jobs}
+
+
+def check_campaign(source: Path, results: Path, cores: int | None, as_json: bool) -> None:
+    campaign = load_campaign(source)
+    folder, cores = Folder.of(results, campaign.name), cores or available_cores()
+    progress, site = Progress(campaign, folder), Site(campaign.settings.ranks or cores, [])
+    plan = progress.plan
+    bundles = pack(plan.missing, site.ranks, site.job_seconds, folder)
+    homes = {run_id: name for name, tasks in bundles.items() for run_id in tasks}
+    studies = {
+        name: _numbers(tally, len({homes[slot.run_id] for slot in plan.slots[name] if not slot.stored}))
+        for name, tally in progress.studies.items()
+    }
+    total = _numbers(progress.total, len(bundles))
+    if as_json:
+        print(
+            json.dumps(
+                {"name": campaign.name, "folder": str(folder.root), **total, "studies": studies}, indent=1
+            )
+        )
+        return
+    print(f"{source} is valid. Its results go to {folder.root}\n")
+    rows: list[tuple[object, ...]] = [
+        ("study", "model", "runs", "done", "jobs", "core-hours", "left", "disk")
+    ]
+    named = [(study.name, study.model, studies[study.name]) for study in campaign.studies]
+    for name, model, n in [*named, ("total", "", total)]:
+        counts = (f"{n[key]:,}" for key in ("runs", "done", "jobs"))
+        rows.append(
+            (
+                name,
+                model,
+                *counts,
+                hours(n["core_hours"]),
+                hours(n["core_hours_left"]),
+                disk_size(n["disk_mb"]),
+            )
+        )
+    print_table(rows, left=(0, 1))
+    print("\nStudies may share runs and jobs. Costs are estimates.")
+    if total["failed"]:
+        print(f"{count(progress.total.failed, 'run')} failed; `ecosim status` says why.")
+    if plan.missing:
+        longest = max(task.cost.seconds for task in plan.missing.values())
+        wall = max(total["core_hours_left"] * 3600 / cores, min(longest, total["core_hours_left"] * 3600))
+        print(
+            f"The simulations need about {time_span(wall)} on {count(cores, 'core')}; the longest run, {time_span(longest)}."
+        )

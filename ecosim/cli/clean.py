@@ -1,0 +1,76 @@
+"""`ecosim clean`."""
+
+from pathlib import Path
+
+from ecosim.campaign.load import Campaign, load_campaign
+from ecosim.campaign.plan import Plan, make_plan
+from ecosim.cli.layout import disk_size, print_table
+from ecosim.errors import LaunchError
+from ecosim.messages import count
+from ecosim.store import presence
+from ecosim.store.bundle import thin_bundle
+from ecosim.store.catalogue import Catalogue, read_entries
+from ecosim.store.folder import Folder
+from ecosim.workflow.products import Step
+
+
+def _megabytes(path: Path) -> float:
+    return path.stat().st_size / 1e6
+
+
+def _unused_runs(folder: Folder, plan: Plan, damaged: list[Path]) -> dict[Path, tuple[list[str], int]]:
+    """For each bundle that has unused runs: the runs to keep, and the number of the others."""
+    used = {
+        (slot.stored.bundle, slot.run_id) for slots in plan.slots.values() for slot in slots if slot.stored
+    }
+    used |= {task.parent for task in plan.missing.values() if task.parent}
+    bundles = {}
+    for path in sorted(set(folder.runs.glob("[!.]*.h5")) - set(damaged)):
+        entries = read_entries(path)
+        kept = [entry.run_id for entry in entries if (entry.bundle, entry.run_id) in used]
+        if len(kept) < len(entries):
+            bundles[path] = (kept, len(entries) - len(kept))
+    return bundles
+
+
+def _unused_files(campaign: Campaign, folder: Folder, plan: Plan) -> dict[Path, str]:
+    """Only what ecosim wrote, so that a user's own files stay."""
+    files = dict.fromkeys(folder.damaged.glob("*.h5"), "damaged")
+    for path in folder.unfinished.glob("[!.]*"):
+        if path.suffix in (".h5", ".checkpoint", ".journal") and path.stem not in plan.missing:
+            files[path] = "unfinished work that no study needs"
+    wanted = [(study.name, analysis) for study in campaign.studies for analysis in study.analyses]
+    return files | dict.fromkeys(Step.unwanted_files(folder, wanted), "of an analysis that no study asks for")
+
+
+def clean_campaign(source: Path, results: Path, delete: bool) -> None:
+    campaign = load_campaign(source)
+    folder = Folder.of(results, campaign.name)
+    if delete and folder.root.exists():
+        presence.take_lock(folder)
+        if presence.live_ranks(folder):
+            raise LaunchError(f"jobs are still at work in {folder.root}; clean it once they have ended")
+    catalogue = Catalogue(folder)
+    plan = make_plan(campaign, catalogue, campaign.settings.keep_older_code)
+    bundles, files = _unused_runs(folder, plan, catalogue.damaged), _unused_files(campaign, folder, plan)
+    if not bundles and not files:
+        print(f"Nothing in {folder.root} is unused.")
+        return
+    rows = [(path, _megabytes(path), why) for path, why in sorted(files.items())]
+    for path, (kept, unused) in bundles.items():
+        share = unused / (unused + len(kept))
+        rows.append((path, share * _megabytes(path), f"{unused:,} of its {count(unused + len(kept), 'run')}"))
+    print_table(
+        [(path.relative_to(folder.root), disk_size(size), why) for path, size, why in rows], left=(0, 2)
+    )
+    size = disk_size(sum(size for _, size, _ in rows))
+    if not delete:
+        print(f"No study uses these, about {size} in all. To remove them, add --delete")
+        return
+    for path, (kept, _) in bundles.items():
+        thin_bundle(folder, path.stem, kept)
+    for path in files:
+        path.unlink()
+        if path.parent != folder.unfinished and not any(path.parent.iterdir()):
+            path.parent.rmdir()
+    print(f"Removed about {size}.")

@@ -1,0 +1,172 @@
+"""The commands' arguments and help."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import ecosim
+
+app = typer.Typer(
+    help="Simulation campaigns for models of evolving ecosystems. Start with: ecosim init",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+CampaignFile = Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="The campaign file.")]
+Results = Annotated[Path, typer.Option(metavar="DIR", help="Where each campaign's folder goes.")]
+Cores = Annotated[
+    int | None, typer.Option("--cores", "-c", min=1, metavar="N", help="Cores to use; by default all.")
+]
+Plugins = Annotated[
+    list[str] | None, typer.Option("--plugin", metavar="FILE", help="A module of your own to load.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+RESULTS = Path("results")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ecosim {ecosim.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def init(
+    campaign: Annotated[Path, typer.Argument(metavar="[CAMPAIGN]", help="The file to write.")] = Path(
+        "campaign.yaml"
+    ),
+    slurm: Annotated[
+        bool, typer.Option("--slurm", help="Also write slurm/config.yaml, a profile to edit.")
+    ] = False,
+) -> None:
+    """Write a commented campaign to start from."""
+    from ecosim.cli.init import write_start
+
+    write_start(campaign, slurm)
+
+
+@app.command()
+def models(
+    model: Annotated[str | None, typer.Argument(metavar="[MODEL]", help="One model, in more detail.")] = None,
+    plugin: Plugins = None,
+) -> None:
+    """List the models, with their parameters and analyses."""
+    from ecosim.cli.models import list_models
+
+    list_models(model, plugin or [])
+
+
+@app.command()
+def check(
+    campaign: CampaignFile, results: Results = RESULTS, cores: Cores = None, as_json: Json = False
+) -> None:
+    """Validate a campaign, and estimate its cost."""
+    from ecosim.cli.check import check_campaign
+
+    check_campaign(campaign, results, cores, as_json)
+
+
+@app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def run(
+    context: typer.Context,
+    campaign: CampaignFile,
+    results: Results = RESULTS,
+    cores: Annotated[
+        str | None, typer.Option("--cores", metavar="N", help="Cores to use; by default all.")
+    ] = None,
+    ranks: Annotated[int | None, typer.Option(min=1, metavar="N", help="MPI ranks for each job.")] = None,
+) -> None:
+    """Compute what is missing, analyse it, and write the report.
+
+    Options after CAMPAIGN that are not listed here go to Snakemake, such as -n for a dry run,
+    or --profile slurm for a cluster. Ctrl-C saves all work, and the same command goes on from there.
+    """
+    from ecosim.cli.run import run_campaign
+
+    raise typer.Exit(run_campaign(campaign, results, cores, ranks, context.args))
+
+
+@app.command()
+def status(
+    campaign: Annotated[
+        Path | None,
+        typer.Argument(metavar="[CAMPAIGN]", help="A campaign file or its folder; by default the latest."),
+    ] = None,
+    results: Results = RESULTS,
+    as_json: Json = False,
+) -> None:
+    """Show what is done, running, failed and left."""
+    from ecosim.cli.status import show_status
+
+    show_status(campaign, results, as_json)
+
+
+@app.command()
+def simulate(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="See: ecosim models")],
+    settings: Annotated[
+        list[str] | None, typer.Argument(metavar="[KEY=VALUE]...", help="Parameters.")
+    ] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="By default MODEL-RUN_ID.h5.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="As in a campaign; by default 1.")] = None,
+    replicate: Annotated[int | None, typer.Option(metavar="N", help="By default 0.")] = None,
+    plugin: Plugins = None,
+) -> None:
+    """Compute one run, and write its HDF5 file."""
+    from ecosim.cli.single import simulate_to_file
+
+    simulate_to_file(model, settings or [], output, seed, replicate, plugin or [])
+
+
+@app.command()
+def replay(
+    stored: Annotated[
+        Path, typer.Argument(metavar="STORED", help="A results folder, or an HDF5 file of runs.")
+    ],
+    run_id: Annotated[
+        str | None,
+        typer.Argument(metavar="[RUN_ID]", help="Its first letters will do; by default the cheapest run."),
+    ] = None,
+    plugin: Plugins = None,
+) -> None:
+    """Compute a stored run again, and say whether it is identical."""
+    from ecosim.cli.single import replay_run
+
+    raise typer.Exit(0 if replay_run(stored, run_id, plugin or []) else 1)
+
+
+@app.command()
+def clean(
+    campaign: CampaignFile,
+    results: Results = RESULTS,
+    delete: Annotated[bool, typer.Option("--delete", "--yes", help="Remove what is listed.")] = False,
+) -> None:
+    """List the results that no study uses, and remove them if told to."""
+    from ecosim.cli.clean import clean_campaign
+
+    clean_campaign(campaign, results, delete)
+
+
+@app.command()
+def schema(plugin: Plugins = None) -> None:
+    """Print the JSON Schema of campaign files, for an editor."""
+    import json
+
+    from ecosim.campaign.schema import campaign_schema
+    from ecosim.registry import load_plugin
+
+    for source in plugin or []:
+        load_plugin(source)
+    print(json.dumps(campaign_schema(), indent=1))

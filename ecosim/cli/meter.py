@@ -1,0 +1,119 @@
+"""Shows a launch's progress: a bar on a terminal, and a line now and then in a file."""
+
+import sys
+import time
+from contextlib import AbstractContextManager, suppress
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+
+from ecosim.campaign.progress import unfinished_progress
+from ecosim.errors import LaunchError
+from ecosim.messages import count, time_span
+from ecosim.runner.job import Job
+from ecosim.store.folder import Folder
+from ecosim.workflow.launch import Launch
+
+_FIRST_LINE_GAP, _LAST_LINE_GAP = 5, 600
+
+
+class Meter(AbstractContextManager["Meter"]):
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self._launch: Launch | None = None
+        self._jobs: dict[str, dict[str, float]] = {}  # each run's estimated seconds
+        self._first: tuple[float, float] | None = None  # time and work when work was first seen to move
+        self._most_work = self._initial_work = 0.0
+        self._next_look = self._next_line = 0.0
+        self._line_gap, self._last_line = float(_FIRST_LINE_GAP), ""
+        columns = (BarColumn(20), TextColumn("{task.description}", markup=False))
+        self._bar = (
+            Progress(*columns, console=Console(), transient=True, auto_refresh=False)
+            if sys.stdout.isatty()
+            else None
+        )
+        self._task = self._bar.add_task("planning") if self._bar else None
+
+    def __enter__(self) -> "Meter":
+        if self._bar:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def say(self, text: str, error: bool = False) -> None:
+        with suppress(OSError):  # the terminal may be gone
+            print(text, file=sys.stderr if error else sys.stdout, flush=True)
+
+    @property
+    def planned(self) -> bool:
+        return self._launch is not None
+
+    def _await_plan(self, owner: int) -> None:
+        if (launch := Launch.read(self.folder)) and launch.owner == owner:
+            fresh = (Job.read(self.folder, name) for name, size in launch.jobs.items() if not size.stored)
+            self._jobs = {job.bundle: {item.spec.run_id: item.seconds for item in job.items} for job in fresh}
+            self._launch, self._initial_work = launch, self._work()[1]
+            runs = sum(map(len, self._jobs.values()))
+            jobs = f", in {count(len(self._jobs), 'job')} of up to {count(launch.site.ranks, 'rank')}"
+            self.say(f"{count(runs, 'run')} to compute{jobs}." if runs else "Every run is stored already.")
+
+    def _work(self) -> tuple[int, float]:
+        """The runs that have ended, and the estimated seconds of all that is done."""
+        pieces, shares, _ = unfinished_progress(self.folder)
+        ended, work = 0, 0.0
+        for bundle, runs in self._jobs.items():
+            done = runs.keys() if self.folder.bundle(bundle).exists() else pieces & runs.keys()
+            ended += len(done)
+            work += sum(runs[run_id] for run_id in done)
+            work += sum(
+                runs[run_id] * share
+                for run_id, share in shares.items()
+                if run_id in runs and run_id not in done
+            )
+        return ended, work
+
+    def _measure(self, launch: Launch) -> tuple[float, str]:
+        (ended, work), now = self._work(), time.monotonic()
+        runs, total = (
+            sum(map(len, self._jobs.values())),
+            sum(sum(job.values()) for job in self._jobs.values()),
+        )
+        if ended == runs:
+            done = sum((self.folder.root / stamp).exists() for stamp in launch.steps)
+            return done / len(launch.steps), f"analysing and drawing: {done} of {len(launch.steps)} steps"
+        work = self._most_work = max(work, self._most_work)
+        if work <= self._initial_work:
+            return (
+                work / total,
+                "waiting for the first job"
+                if launch.site.cluster
+                else "starting; a kernel's first use compiles it",
+            )
+        since, start = self._first = self._first or (now, work)
+        left = (
+            f", about {time_span((total - work) * (now - since) / (work - start))} left"
+            if work > start
+            else ""
+        )
+        return work / total, f"simulating: {ended:,} of {runs:,} runs, {work / total:.0%}{left}"
+
+    def update(self, owner: int, last: bool = False) -> None:
+        if (now := time.monotonic()) < self._next_look and not last:
+            return
+        if not self._launch:
+            with suppress(LaunchError):
+                self._await_plan(owner)
+        if self._launch and not last:
+            share, text = self._measure(self._launch)
+            if self._bar and self._task is not None:
+                self._bar.update(self._task, completed=100 * share, description=text, refresh=True)
+            elif now >= self._next_line and text != self._last_line:
+                self.say(text)
+                self._next_line, self._last_line = now + self._line_gap, text
+                self._line_gap = min(1.3 * self._line_gap, _LAST_LINE_GAP)
+        # Watching must not slow the work, however large the campaign.
+        self._next_look = now + max(0.5, 50 * (time.monotonic() - now))

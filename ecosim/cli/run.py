@@ -1,0 +1,119 @@
+"""`ecosim run`: starts Snakemake, and stands between it and the user."""
+
+import json
+import os
+import shlex
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import IO
+
+from ecosim.campaign.load import campaign_name
+from ecosim.cli.meter import Meter
+from ecosim.errors import InputError
+from ecosim.messages import PREFIX
+from ecosim.store import presence
+from ecosim.store.folder import Folder
+from ecosim.workflow import LOOK_ONLY, REQUEST_VARIABLE, shipped_root
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGHUP)
+_SAVING_SECONDS = 60
+
+
+def _command(cores: str | None, options: list[str]) -> list[str]:
+    if cores and cores != "all" and not (cores.isdecimal() and int(cores)):
+        raise InputError(f"--cores must be a positive whole number, or all, not {cores!r}")
+    shipped, words = shipped_root() / "workflow" / "profiles", []
+    for word in options:
+        is_profile = words[-1:] == ["--profile"] and word in ("local", "slurm") and not Path(word).exists()
+        words.append(str(shipped / word) if is_profile else word)
+    sets_cores = any(
+        word.startswith(("--profile", "--executor", "-e", "-c", "-j", "--jobs")) for word in words
+    )
+    if cores or not sets_cores:
+        words = ["--cores", cores or "all", *words]
+    return [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(shipped_root() / "Snakefile"), *words]
+
+
+class _Relay(threading.Thread):
+    """Passes on ecosim's own messages, and keeps all of Snakemake's in a log."""
+
+    def __init__(self, output: IO[str], meter: Meter, log: Path) -> None:
+        super().__init__(daemon=True)
+        self.output, self.meter, self.log = output, meter, log
+        self.last: deque[str] = deque(maxlen=15)
+        self.told: set[str] = set()
+
+    def run(self) -> None:
+        unsaved = []
+        for line in self.output:
+            self.last.append(line)
+            unsaved.append(line)
+            if line.startswith(PREFIX) and line not in self.told:
+                self.told.add(line)
+                self.meter.say(line.rstrip("\n"), error=True)
+            with suppress(OSError), self.log.open("a", encoding="utf-8") as log:  # once the folder exists
+                log.writelines(unsaved)
+                unsaved.clear()
+
+
+def _supervise(process: subprocess.Popen[str], folder: Folder, meter: Meter) -> int:
+    """Wait for Snakemake. Returns the number of a signal that stopped it, or 0."""
+    caught: list[int] = []
+    for number in _SIGNALS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
+            signal.signal(number, lambda number, _: caught.append(number))
+    while process.poll() is None and not caught:
+        meter.update(process.pid)
+        time.sleep(0.05)
+    meter.update(process.pid, last=True)
+    if not caught:
+        return 0
+    meter.say("Stopping, and saving the work in progress.")
+    if meter.planned:
+        folder.stop_request.touch()
+        deadline = time.monotonic() + _SAVING_SECONDS
+        while presence.live_ranks(folder) and time.monotonic() < deadline and len(caught) < 3:
+            time.sleep(0.1)
+    process.send_signal(signal.SIGINT)  # on which Snakemake also cancels its cluster jobs
+    try:
+        process.wait(_SAVING_SECONDS)
+    except subprocess.TimeoutExpired:
+        process.kill()
+    return caught[0]
+
+
+def run_campaign(
+    source: Path, results: Path, cores: str | None, ranks: int | None, options: list[str]
+) -> int:
+    if str(source).startswith("-"):
+        raise InputError("give the campaign file first, and Snakemake's options after it")
+    folder, command = Folder.of(results, campaign_name(source)), _command(cores, options)
+    request = {"parent": os.getpid(), "campaign": str(source.absolute()), "results": str(results.absolute())}
+    environment = os.environ | {REQUEST_VARIABLE: json.dumps(request | ({"ranks": ranks} if ranks else {}))}
+    if any(word.partition("=")[0] in LOOK_ONLY or word in ("-np", "-nq") for word in options):
+        return subprocess.run(command, env=environment, check=False).returncode
+    presence.refuse_if_owned(folder)
+    log, started = folder.logs / f"snakemake-{datetime.now():%Y%m%d-%H%M%S}.log", time.time()
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "stdin": subprocess.DEVNULL}
+    with Meter(folder) as meter:
+        process = subprocess.Popen(command, env=environment, encoding="utf-8", errors="replace", **output)
+        assert process.stdout
+        (relay := _Relay(process.stdout, meter, log)).start()
+        stopped_by = _supervise(process, folder, meter)
+        relay.join(5)
+    if stopped_by:
+        meter.say(f"Stopped. To go on: {shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])}")
+        return 128 + stopped_by
+    if process.returncode and not any(line.startswith(f"{PREFIX}error") for line in relay.told):
+        where = f"; its log is {log}" if log.exists() else ""
+        meter.say(f"{''.join(relay.last)}{PREFIX}error: Snakemake failed{where}", error=True)
+    if folder.report.exists() and (not process.returncode or folder.report.stat().st_mtime >= started):
+        meter.say(f"Report: {folder.report}")
+    return process.returncode if process.returncode >= 0 else 1

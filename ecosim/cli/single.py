@@ -1,0 +1,119 @@
+"""`ecosim simulate` and `ecosim replay`: one run, outside any campaign."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from ecosim.cli.layout import print_table
+from ecosim.errors import InputError, RunFailedError
+from ecosim.identity import RunSpec
+from ecosim.registry import load_plugin
+from ecosim.results import load
+from ecosim.run import FAILED, Run
+from ecosim.runner.execute import Executor
+from ecosim.runner.job import Item
+from ecosim.simulation import make_spec
+from ecosim.store.bundle import write_bundle
+from ecosim.store.folder import Folder
+
+
+@contextmanager
+def _computed(spec: RunSpec, near: Path | None) -> Iterator[Path]:
+    """A scratch bundle of one run, made just as a campaign would, so in bounded memory."""
+    with tempfile.TemporaryDirectory(prefix=".ecosim-", dir=near) as scratch:
+        folder = Folder(Path(scratch))
+        folder.unfinished.mkdir()
+        Executor(folder).run(Item(spec, 0))
+        write_bundle(folder, "run", [spec.run_id])
+        yield folder.bundle("run")
+
+
+def _read_settings(settings: list[str], given: dict[str, Any]) -> dict[str, Any]:
+    values = {key: value for key, value in given.items() if value is not None}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals or not key:
+            raise InputError(f"{setting!r} is not of the form key=value")
+        if key in values:
+            raise InputError(f"{key} is given twice")
+        try:
+            values[key] = yaml.load(text, yaml.BaseLoader) if text.startswith("[") else text
+        except (yaml.YAMLError, RecursionError):
+            raise InputError(f"{key}: {text!r} is not a list, such as [1, 1.5]") from None
+    return values
+
+
+def simulate_to_file(
+    model: str,
+    settings: list[str],
+    output: Path | None,
+    seed: int | None,
+    replicate: int | None,
+    plugins: list[str],
+) -> None:
+    for plugin in plugins:
+        load_plugin(plugin)
+    values = _read_settings(settings, {"seed": seed, "replicate": replicate})
+    spec = make_spec(model, values.pop("seed", 1), values.pop("replicate", 0), values)
+    name = f"{spec.model}-{spec.run_id}.h5"
+    path = Path(name) if output is None else output / name if output.is_dir() else output
+    if path.exists() and path.name != name:
+        raise InputError(f"{path} exists already, and is left as it is; give another name")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with _computed(spec, path.parent) as bundle:
+        run = load(bundle)[0]
+        if run.status == FAILED:
+            raise RunFailedError(f"{spec.model} run {spec.run_id} failed: {run.reason}")
+        bundle.replace(path)
+    print(f"{spec.model} run {spec.run_id}: {run.status}, in {run.cpu_seconds:.2f} s")
+    print_table([(name, f"{value:.6g}") for name, value in run.summary.items()], (0, 1), "  ")
+    print(f"Wrote {path}, with the run in the group /runs/{spec.run_id}")
+
+
+def _choose(stored: Path, run_id: str | None) -> Run:
+    runs = {run.run_id: run for run in load(stored)}
+    if run_id is None:
+        return min(runs.values(), key=lambda run: (run.status == FAILED, run.cpu_seconds))
+    found = [run for name, run in runs.items() if name.startswith(run_id.rpartition("/")[2])]
+    if len(found) != 1:
+        raise InputError(f"{len(found) or 'no'} runs in {stored} have an id that starts with {run_id!r}")
+    return found[0]
+
+
+def _differences(stored: Run, fresh: Run) -> Iterator[str]:
+    if (stored.status, stored.reason) != (fresh.status, fresh.reason):
+        yield "status"
+    yield from (
+        name for name, value in stored.summary.items() if repr(value) != repr(fresh.summary.get(name))
+    )
+    for group, columns in stored.groups.items():
+        for name in columns:
+            before, after = columns[name], np.asarray(fresh.groups.get(group, {}).get(name, ()))
+            if before.shape != after.shape or before.tobytes() != after.tobytes():
+                yield f"{group}/{name}"
+
+
+def replay_run(path: Path, run_id: str | None, plugins: list[str]) -> bool:
+    stored = _choose(path, run_id)
+    for plugin in plugins:
+        load_plugin(plugin)
+    try:
+        spec = make_spec(stored.model, stored.seed, stored.replicate, stored.parameters)
+    except InputError as error:
+        raise InputError(f"{error}. For a model of your own, pass its module with --plugin") from None
+    with _computed(spec, None) as bundle:
+        fresh = load(bundle)[0]
+        different = list(_differences(stored, fresh))
+    if not different:
+        print(f"{stored.model} run {stored.run_id}: identical, bit for bit")
+        return True
+    print(f"{stored.model} run {stored.run_id}: differs in {', '.join(different)}")
+    for key in ("code_hash", "version", "libraries", "platform", "cpu"):
+        if stored.provenance[key] != fresh.provenance[key]:
+            print(f"  {key} was {stored.provenance[key]}, and is {fresh.provenance[key]}")
+    return False

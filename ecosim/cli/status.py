@@ -1,0 +1,62 @@
+"""`ecosim status`."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+from ecosim.campaign.load import Campaign, load_campaign
+from ecosim.campaign.progress import Progress
+from ecosim.cli.layout import hours, print_table
+from ecosim.errors import InputError
+from ecosim.store import presence
+from ecosim.store.folder import Folder
+from ecosim.workflow.launch import launch_path
+from ecosim.workflow.launched import launched_campaign
+
+_FAILURES_SHOWN = 20
+
+
+def _find(target: Path | None, results: Path) -> tuple[Campaign, Folder]:
+    if target is None:
+        started = [
+            folder for path in results.glob("*") if launch_path(folder := Folder(path.resolve())).exists()
+        ]
+        if not started:
+            raise InputError(f"no campaign has been started in {results}; give a campaign file or its folder")
+        target = max(started, key=lambda folder: launch_path(folder).stat().st_mtime).root
+    if target.is_dir():
+        return launched_campaign(folder := Folder(target.resolve())), folder
+    campaign = load_campaign(target)
+    return campaign, Folder.of(results, campaign.name)
+
+
+def show_status(target: Path | None, results: Path, as_json: bool) -> None:
+    campaign, folder = _find(target, results)
+    progress, owner = Progress(campaign, folder), presence.owner(folder)
+    total = progress.total
+    if owner or total.running:
+        state = "running"
+    elif total.waiting:
+        state = "stopped" if launch_path(folder).exists() else "not started"
+    else:
+        state = "finished with failures" if total.failed else "finished"
+    if as_json:
+        studies = {name: asdict(tally) for name, tally in progress.studies.items()}
+        about = {"name": campaign.name, "folder": str(folder.root), "state": state}
+        print(json.dumps(about | asdict(total) | {"studies": studies}, indent=1))
+        return
+    where = f", as process {owner['pid']} on {owner['host']}" if owner else ""
+    print(f"{campaign.name}: {state}{where}\n{folder.root}\n")
+    rows: list[tuple[object, ...]] = [
+        ("study", "runs", "done", "running", "failed", "waiting", "core-hours used", "left")
+    ]
+    for name, tally in [*progress.studies.items(), ("total", total)]:
+        counts = (f"{n:,}" for n in (tally.runs, tally.done, tally.running, tally.failed, tally.waiting))
+        rows.append((name, *counts, hours(tally.core_hours_used), hours(tally.core_hours_left)))
+    print_table(rows)
+    for failure in total.failures[:_FAILURES_SHOWN]:
+        print(
+            f"failed: {failure['run_id']} ({failure['study']}, replicate {failure['replicate']}): {failure['reason']}"
+        )
+    if total.failed > _FAILURES_SHOWN:
+        print(f"and {total.failed - _FAILURES_SHOWN:,} more; --json lists all")

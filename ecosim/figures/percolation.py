@@ -1,0 +1,159 @@
+"""τ⁻¹ and R against z, the fits against 1/N, and the finite-size scaling."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+
+from ecosim.analysis.sheets import Tables
+from ecosim.figures.style import COLOURS, Plate, by, dots, heading, legend, named, panels
+from ecosim.figures.words import BARS, quoted
+from ecosim.models.base import Model
+
+_Z = "links of a newcomer, $z$"
+_LABELS = {"rate": r"extinction rate per species, $\tau^{-1}/N$", "cluster": "largest cluster, $R$"}
+_JOINED = {"linestyle": "-", "linewidth": 0.6}
+
+
+def _by_size(axes: Axes, curves: pd.DataFrame, column: str, power: float = 0) -> None:
+    for index, (size, rows) in enumerate(by(curves, "N")):
+        values, errors = rows[column] * size**power, rows[f"{column}_error"] * size**power
+        dots(axes, rows["z"], values, errors, index, f"$N$ = {size}", **_JOINED)
+    axes.set_xlabel(_Z)
+
+
+class _Study:
+    """The tables of one set of curves."""
+
+    def __init__(self, tables: Tables, label: str) -> None:
+        self.tables, self.label = tables, label
+        self.curves, self.limits, self.thresholds = (
+            tables[name][tables[name]["point"] == label] for name in ("curves", "limits", "thresholds")
+        )
+
+    def plate(self, name: str, figure: Any, caption: str) -> Plate:
+        heading(figure, self.label)
+        legend(figure)
+        return Plate("_".join(filter(None, [name, named(self.label)])), figure, f"{caption} {BARS}")
+
+    def mark(self, axes: Axes, quantity: str) -> str:
+        """Shade a threshold's 95% interval, or say why there is none. Returns words for the caption."""
+        rows = self.thresholds
+        row = rows[(rows["quantity"] == quantity) & np.isinf(rows["N"])].iloc[0]
+        found, place = np.isfinite(row["value"]), f"z = {quoted(self.tables, self.label, quantity)}"
+        if found:
+            axes.axvline(row["value"], color="0.4", linewidth=0.7, linestyle="--", zorder=0)
+        if np.isfinite(row["error"]):
+            axes.axvspan(row["low"], row["high"], color="0.9", zorder=-1)
+        axes.set_title(f"threshold: {place if found else 'no fit'}", loc="right", size=8)
+        return place if found else f"no fit, as {row['note']}"
+
+    def overview(self) -> Plate:
+        figure, axes = panels(1, 2)
+        for panel, (quantity, text) in zip(axes, _LABELS.items(), strict=True):
+            _by_size(panel, self.curves, quantity)
+            rows = self.limits[self.limits["quantity"] == quantity].dropna(subset="limit")
+            panel.plot(rows["z"], rows["limit"], color="black", linewidth=1.1, zorder=4)
+            for bent, part in rows.groupby("bent"):
+                name = r"$N \to \infty$, not straight in $1/N$" if bent else r"$N \to \infty$"
+                style = {
+                    "color": "black",
+                    "marker": "o",
+                    "markerfacecolor": "white" if bent else "black",
+                    "zorder": 5,
+                }
+                dots(panel, part["z"], part["limit"], part["error"], label=name, markersize=3.6, **style)
+            panel.set_ylabel(text)
+        stops, breaks = (
+            self.mark(axes[0], "extinction_threshold"),
+            self.mark(axes[1], "percolation_threshold"),
+        )
+        caption = (
+            f"(a) The extinction rate, whose limit vanishes at: {stops}. (b) The largest cluster, whose limit "
+            f"vanishes at: {breaks}. Each threshold is where the steepest tangent meets zero; bands are 95% intervals."
+        )
+        return self.plate("", figure, caption)
+
+    def extrapolation(self) -> Plate:
+        figure, axes = panels(1, 2)
+        shades = ListedColormap(mpl.colormaps["viridis"](np.linspace(0, 0.9, 128)))
+        scale = ScalarMappable(Normalize(self.curves["z"].min(), self.curves["z"].max()), shades)
+        ends = np.array([0, 1 / self.curves["N"].min()])
+        for panel, (quantity, text) in zip(axes, _LABELS.items(), strict=True):
+            lines = self.limits[self.limits["quantity"] == quantity].set_index("z")
+            for z, rows in by(self.curves, "z"):
+                line, colour = lines.loc[z], scale.to_rgba(z)
+                dots(panel, 1 / rows["N"], rows[quantity], rows[f"{quantity}_error"], color=colour)
+                panel.plot(
+                    ends,
+                    line["limit"] + line["slope"] * ends,
+                    "--" if line["bent"] else "-",
+                    color=colour,
+                    linewidth=0.7,
+                )
+            panel.set(xlabel="$1/N$", ylabel=text, xlim=(0, 1.04 * ends[1]))
+            panel.locator_params(axis="x", nbins=4)
+        figure.colorbar(scale, ax=axes, label="$z$", pad=0.02)
+        caption = "The fits against 1/N. A dashed line misses a size by over 3 standard errors, and its limit has a wider error."
+        return self.plate("extrapolation", figure, caption)
+
+    def scaling(self) -> Plate:
+        figure, (scaled, close, frozen, drift) = panels(2, 2, height=2.4)
+        crossed = self.mark(scaled, "percolation_crossing")
+        for axes in (scaled, close):
+            axes.set(yscale="log", ylabel="$R\\,N^{1/3}$")
+        _by_size(scaled, self.curves, "cluster", 1 / 3)
+        rows = self.thresholds
+        middle = rows.loc[rows["quantity"] == "percolation_crossing", "value"].dropna()
+        z = np.unique(self.curves["z"])
+        near = z[np.argsort(np.abs(z - (middle.iloc[-1] if len(middle) else z.mean())))[:4]]
+        close.set_yscale("linear")
+        _by_size(close, self.curves[self.curves["z"].isin(near)], "cluster", 1 / 3)
+        _by_size(frozen, self.curves, "frozen")
+        frozen.set(ylabel="share of frozen runs", ylim=(-0.05, 1.05))
+        names = {
+            "percolation_crossing": "crossing of $R\\,N^{1/3}$",
+            "freezing_point": "half frozen",
+            "extinction_threshold": r"onset of $\tau^{-1}$",
+        }
+        for (quantity, text), marker, colour in zip(
+            names.items(), "*Xh", ("black", COLOURS[7], COLOURS[4]), strict=True
+        ):
+            part = rows[(rows["quantity"] == quantity) & np.isfinite(rows["N"])].dropna(subset="value")
+            if len(part):
+                dots(
+                    drift,
+                    part["N"],
+                    part["value"],
+                    part["error"],
+                    label=text,
+                    marker=marker,
+                    color=colour,
+                    markersize=5,
+                    **_JOINED,
+                )
+        sizes = np.unique(self.curves["N"])
+        drift.set(
+            xscale="log", xlabel="$N$", ylabel="threshold in $z$", xlim=(sizes[0] / 1.3, sizes[-1] * 1.3)
+        )
+        drift.set_xticks(sizes, [f"{size}" for size in sizes])
+        drift.set_xticks([], minor=True)
+        caption = (
+            f"(a) Finite-size scaling of the largest cluster, whose curves cross at: {crossed}. (b) The same, close up. "
+            "(c) Runs with no extinction in their last quarter. (d) How the thresholds drift with N."
+        )
+        return self.plate("scaling", figure, caption)
+
+
+def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
+    for label in tables["curves"]["point"].unique():
+        study = _Study(tables, label)
+        yield study.overview()
+        if study.curves["N"].nunique() > 1:
+            yield study.extrapolation()
+        yield study.scaling()
