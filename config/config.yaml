@@ -96,7 +96,7 @@ studies:
   foraging:
     description: Adaptive foraging, in a web dense enough to switch early.
     model: holling
-    parameters: {adaptive: true, max_interaction: 0.9, connectance: 0.2, warmup: 0, duration: 2**17, community_every: 2**12}
+    parameters: {adaptive: true, max_interaction: 0.9, connectance: 0.14, warmup: 0, duration: 2**17, community_every: 2**12}
     replicates: 2
     analyses:
       - phases: {columns: [population, diversity]}

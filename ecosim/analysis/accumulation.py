@@ -33,7 +33,9 @@ def _add_curves(sheets: Sheets, label: str, run: Run, level: int) -> None:
     time = np.linspace(start, stop, _ROWS + 1)
     counts = {kind: np.searchsorted(times, time, side="right") for kind, times in kinds.items()}
     sheets.add("curves", point=label, level=level, replicate=run.replicate, time=time, **counts)
-    time = np.linspace(0, (stop - start) / _DETAIL, _ROWS + 1) + (start + stop) / 2
+    arrivals, edges = np.histogram(kinds["new"], np.linspace(start, stop, _DETAIL + 1))
+    typical = np.argsort(arrivals, kind="stable")[-(np.count_nonzero(arrivals) // 2 + 1)]
+    time = np.linspace(edges[typical], edges[typical + 1], _ROWS + 1)
     sheets.add("detail", point=label, time=time, new=np.searchsorted(kinds["new"], time, side="right"))
 
 

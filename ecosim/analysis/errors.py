@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from ecosim.models.base import Array
 
@@ -56,4 +55,4 @@ def resampled_means(replicates: Sequence[Array], count: int) -> Array:
 
 def bootstrap_error(values: Array) -> float:
     """Half the central 68% range, which a few wild resamples cannot inflate."""
-    return float(np.ptp(np.nanquantile(values, ndtr([-1, 1]))) / 2)
+    return float(np.ptp(np.nanquantile(values, [0.1587, 0.8413])) / 2)

@@ -16,7 +16,7 @@ from ecosim.models.base import Array
 from ecosim.run import Run
 
 Cutoffs = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=8)]
-_BINS, _CENTRE_BINS = 121, 21
+_BINS, _CENTRE_BINS = 161, 21
 
 
 def entropy_rate(run: Run) -> Array:
@@ -45,7 +45,7 @@ def _describe(sheets: Sheets, point: Point, cutoffs: Iterable[float]) -> dict[fl
     rate = np.abs(entropy_rate(longest))
     if not rate.any():
         return {}
-    middle, far = np.quantile(rate[rate > 0], [0.5, 0.9999])
+    middle, far = np.quantile(rate[rate > 0], [0.5, 0.999])
     edges, inner = np.linspace(-far, far, _BINS + 1), np.linspace(-middle, middle, _CENTRE_BINS + 1)
     wide, narrow, periods = [], [], []
     for run in point.runs:

@@ -8,9 +8,16 @@ from ecosim.analysis.columns import choose_columns, running_mean, thinned
 from ecosim.analysis.options import Columns, Count, Positive, Replicate, Time
 from ecosim.analysis.points import NoDataError, group_points
 from ecosim.analysis.sheets import Sheets, Tables
+from ecosim.models.base import Array
 from ecosim.run import Run
 
 _WINDOWS = 32
+
+
+def _variation(values: Array) -> float:
+    return (
+        values.std(dtype=float) / abs(mean) if len(values) and (mean := values.mean(dtype=float)) else np.nan
+    )
 
 
 def series(
@@ -37,6 +44,10 @@ def series(
         about = {"replicate": run.replicate, "window": width * spacing, "points": len(points)}
         sheets.add("shown", point=point.label, spacing=spacing * (places[0] - inside[0] + 1), **about)
         for column in choose_columns([run], columns):
+            variations = [_variation(other.series[column]) for other in point.runs]
+            sheets.average(
+                point.label, f"{column}_variation", variations, "sd / mean, over the recorded time"
+            )
             values = run.series[column]
             rows = {"time": time[places], "value": values[places].astype(float)}
             sheets.add(

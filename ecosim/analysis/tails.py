@@ -24,6 +24,7 @@ _WHOLE_EDGES = np.array(
 )
 _REAL_EDGES = 2.0 ** (np.arange(-200, 201) / 4)
 _SUMMED_BELOW = 64  # from here on, an integral gives a sum over whole numbers to 1 part in 10,000
+_TAIL = 0.1
 _BEYOND_RANGE = 10  # observations left past the default range
 _MIN_BINS, _MIN_COUNT = 4, 50
 _FITTED = ("exponent", "slope", "decay_time", "power_law_advantage")
@@ -119,11 +120,16 @@ class _Range:
 
 
 def _choose_range(histogram: Histogram, fit_from: float | None, fit_to: float | None) -> _Range:
-    """By default, from the mean to where the data run out. It never looks at how well a law fits."""
+    """By default, the longest tenth, up to where the data run out. It never looks at how well a law fits."""
     counts, edges = histogram.counts.sum(axis=0), histogram.edges
-    lower = counts @ histogram.centres / counts.sum() if fit_from is None else fit_from / histogram.unit
+    beyond = counts[::-1].cumsum()
+    lower = (
+        edges[np.count_nonzero(beyond >= _TAIL * beyond[-1]) - 1]
+        if fit_from is None
+        else fit_from / histogram.unit
+    )
     if fit_to is None:
-        stop = np.count_nonzero(counts[::-1].cumsum() >= _BEYOND_RANGE) - 1
+        stop = np.count_nonzero(beyond >= _BEYOND_RANGE) - 1
     else:
         stop = np.searchsorted(edges, fit_to / histogram.unit, side="right") - 1
     start = min(int(np.searchsorted(edges, lower)), len(counts))

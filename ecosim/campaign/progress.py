@@ -1,6 +1,6 @@
 """How far a campaign has got, from what its folder holds now."""
 
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -61,7 +61,7 @@ class Progress:
         )
 
     def _tally(self, slots: list[tuple[str, Any]]) -> Tally:
-        sums: Counter[str] = Counter()
+        sums: dict[str, Any] = defaultdict(int)
         failures = []
         for study, (case, spec, run_id, stored) in slots:
             cost = estimate(spec.model, spec.parameters)

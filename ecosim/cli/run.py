@@ -12,7 +12,7 @@ from collections import deque
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from ecosim.campaign.load import campaign_name
 from ecosim.cli.meter import Meter
@@ -29,7 +29,8 @@ _SAVING_SECONDS = 60
 def _command(cores: str | None, options: list[str]) -> list[str]:
     if cores and cores != "all" and not (cores.isdecimal() and int(cores)):
         raise InputError(f"--cores must be a positive whole number, or all, not {cores!r}")
-    shipped, words = shipped_root() / "workflow" / "profiles", []
+    shipped = shipped_root() / "workflow" / "profiles"
+    words: list[str] = []
     for word in options:
         is_profile = words[-1:] == ["--profile"] and word in ("local", "slurm") and not Path(word).exists()
         words.append(str(shipped / word) if is_profile else word)
@@ -101,7 +102,11 @@ def run_campaign(
         return subprocess.run(command, env=environment, check=False).returncode
     presence.refuse_if_owned(folder)
     log, started = folder.logs / f"snakemake-{datetime.now():%Y%m%d-%H%M%S}.log", time.time()
-    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "stdin": subprocess.DEVNULL}
+    output: dict[str, Any] = {
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.STDOUT,
+        "stdin": subprocess.DEVNULL,
+    }
     with Meter(folder) as meter:
         process = subprocess.Popen(command, env=environment, encoding="utf-8", errors="replace", **output)
         assert process.stdout

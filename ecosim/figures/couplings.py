@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ecosim.analysis.sheets import Tables
-from ecosim.figures.style import Plate, by, dots, heading, legend, named, panels
+from ecosim.figures.style import JOINED, Plate, by, dots, heading, legend, named, panels
 from ecosim.figures.words import BARS
 from ecosim.models.base import Model
 
@@ -20,8 +20,7 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
                 curve["error"],
                 index,
                 f"$t$ = {time:,}",
-                linestyle="-",
-                linewidth=0.8,
+                **JOINED,
             )
         axes.set(xlabel="coupling $k$", ylabel="$P(k)$", xlim=(0, 1), ylim=(0, None))
         heading(figure, label)

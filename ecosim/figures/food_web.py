@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from ecosim.analysis.sheets import Tables
-from ecosim.figures.style import COLOURS, Plate, by, dots, heading, legend, named, panels
+from ecosim.figures.style import JOINED, COLOURS, Plate, by, dots, heading, legend, named, panels
 from ecosim.figures.words import BARS, quoted
 from ecosim.models.base import Model
 
@@ -41,7 +41,8 @@ def _draw_web(axes: Axes, nodes: pd.DataFrame, links: pd.DataFrame) -> None:
     for chosen, label, marker, colour in kinds:
         if chosen.any():
             axes.scatter(
-                *places[chosen].T,
+                places[chosen, 0],
+                places[chosen, 1],
                 areas[chosen],
                 colour,
                 marker=marker,
@@ -70,7 +71,7 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
         figure, (web, histogram) = panels(1, 2, height=3.1, width_ratios=[1.7, 1])
         _draw_web(web, nodes, links[links["point"] == label])
         rows = degrees[label]
-        dots(histogram, rows["degree"], rows["share"], rows["error"], linestyle="-", linewidth=0.6)
+        dots(histogram, rows["degree"], rows["share"], rows["error"], **JOINED)
         histogram.set(xlabel="links of a species", ylabel="share of species", ylim=(0, None))
         histogram.locator_params(axis="x", integer=True)
         heading(figure, label)

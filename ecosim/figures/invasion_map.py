@@ -61,7 +61,7 @@ def _outcomes(label: str, rows: pd.DataFrame) -> Plate:
             label=list(OUTCOMES)[index].replace("_", " "),
         )
     mesh = _mesh(success, rows, rows["success"], cmap="viridis", vmin=0, vmax=1)
-    figure.colorbar(mesh, ax=success, label="share of draws in which the invader survives")
+    figure.colorbar(mesh, ax=success, label="share of invaders that survive")
     kinds.set_ylabel("invader's growth rate $r_e$")
     heading(figure, label)
     legend(figure)

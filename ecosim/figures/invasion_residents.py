@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ecosim.analysis.sheets import Tables
-from ecosim.figures.style import Plate, dots, legend, named, pages, panels, plain
+from ecosim.figures.style import JOINED, Plate, dots, legend, named, pages, panels, plain
 from ecosim.models.base import Model
 
 
@@ -19,8 +19,7 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
                 rows["error"],
                 index,
                 plain(named(label)),
-                linestyle="-",
-                linewidth=0.8,
+                **JOINED,
             )
         axes.set(
             xlabel="number of residents",

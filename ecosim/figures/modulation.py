@@ -6,7 +6,20 @@ from typing import Any
 import pandas as pd
 
 from ecosim.analysis.sheets import Tables
-from ecosim.figures.style import COLOURS, GUIDE, Plate, by, dots, heading, legend, named, pages, panels, plain
+from ecosim.figures.style import (
+    JOINED,
+    COLOURS,
+    GUIDE,
+    Plate,
+    by,
+    dots,
+    heading,
+    legend,
+    named,
+    pages,
+    panels,
+    plain,
+)
 from ecosim.figures.words import BARS, listed, timed
 from ecosim.models.base import Model
 
@@ -20,7 +33,7 @@ def _series(label: str, rows: pd.DataFrame, model: Model[Any]) -> Plate:
     growth.set_ylabel("$g(t)$")
     densities.set_ylabel("density")
     deaths.set(ylabel="extinctions\nper unit time", xlabel=timed("time", model), ylim=(0, None))
-    deaths.margins(x=0)
+    deaths.set_xlim(rows["time"].min(), rows["time"].max())
     figure.align_ylabels()
     heading(figure, label)
     legend(figure)
@@ -51,16 +64,13 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
                     rows[f"{column}_error"],
                     index,
                     plain(named(label)),
-                    linestyle="-",
-                    linewidth=0.6,
+                    **JOINED,
                 )
             panel.axvspan(0, 0.5, color="0.93", zorder=0)
             panel.set(xlabel="phase, $t\\,/\\,T$ mod 1", ylabel=text, xlim=(0, 1))
         for index, (label, _) in enumerate(curves):
             if ((rows := intervals[label])["density"] > 0).any():
-                dots(
-                    gaps, rows["periods"], rows["density"], rows["error"], index, linestyle="-", linewidth=0.6
-                )
+                dots(gaps, rows["periods"], rows["density"], rows["error"], index, **JOINED)
         if not gaps.containers:
             gaps.text(
                 0.5,

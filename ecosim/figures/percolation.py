@@ -11,19 +11,18 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
 from ecosim.analysis.sheets import Tables
-from ecosim.figures.style import COLOURS, Plate, by, dots, heading, legend, named, panels
+from ecosim.figures.style import JOINED, COLOURS, Plate, by, dots, heading, legend, named, panels
 from ecosim.figures.words import BARS, quoted
 from ecosim.models.base import Model
 
 _Z = "links of a newcomer, $z$"
 _LABELS = {"rate": r"extinction rate per species, $\tau^{-1}/N$", "cluster": "largest cluster, $R$"}
-_JOINED = {"linestyle": "-", "linewidth": 0.6}
 
 
 def _by_size(axes: Axes, curves: pd.DataFrame, column: str, power: float = 0) -> None:
     for index, (size, rows) in enumerate(by(curves, "N")):
         values, errors = rows[column] * size**power, rows[f"{column}_error"] * size**power
-        dots(axes, rows["z"], values, errors, index, f"$N$ = {size}", **_JOINED)
+        dots(axes, rows["z"], values, errors, index, f"$N$ = {size}", **JOINED)
     axes.set_xlabel(_Z)
 
 
@@ -41,7 +40,7 @@ class _Study:
         legend(figure)
         return Plate("_".join(filter(None, [name, named(self.label)])), figure, f"{caption} {BARS}")
 
-    def mark(self, axes: Axes, quantity: str) -> str:
+    def mark(self, axes: Axes, quantity: str, right: bool = False) -> str:
         """Shade a threshold's 95% interval, or say why there is none. Returns words for the caption."""
         rows = self.thresholds
         row = rows[(rows["quantity"] == quantity) & np.isinf(rows["N"])].iloc[0]
@@ -50,7 +49,11 @@ class _Study:
             axes.axvline(row["value"], color="0.4", linewidth=0.7, linestyle="--", zorder=0)
         if np.isfinite(row["error"]):
             axes.axvspan(row["low"], row["high"], color="0.9", zorder=-1)
-        axes.set_title(f"threshold: {place if found else 'no fit'}", loc="right", size=8)
+        words = f"threshold\n{place if found else 'no fit'}"
+        corner: dict[str, Any] = (
+            {"x": 0.97, "y": 0.04, "ha": "right"} if right else {"x": 0.04, "y": 0.96, "va": "top"}
+        )
+        axes.text(s=words, transform=axes.transAxes, size=8, **corner)
         return place if found else f"no fit, as {row['note']}"
 
     def overview(self) -> Plate:
@@ -61,7 +64,7 @@ class _Study:
             panel.plot(rows["z"], rows["limit"], color="black", linewidth=1.1, zorder=4)
             for bent, part in rows.groupby("bent"):
                 name = r"$N \to \infty$, not straight in $1/N$" if bent else r"$N \to \infty$"
-                style = {
+                style: dict[str, Any] = {
                     "color": "black",
                     "marker": "o",
                     "markerfacecolor": "white" if bent else "black",
@@ -70,7 +73,7 @@ class _Study:
                 dots(panel, part["z"], part["limit"], part["error"], label=name, markersize=3.6, **style)
             panel.set_ylabel(text)
         stops, breaks = (
-            self.mark(axes[0], "extinction_threshold"),
+            self.mark(axes[0], "extinction_threshold", right=True),
             self.mark(axes[1], "percolation_threshold"),
         )
         caption = (
@@ -135,7 +138,7 @@ class _Study:
                     marker=marker,
                     color=colour,
                     markersize=5,
-                    **_JOINED,
+                    **JOINED,
                 )
         sizes = np.unique(self.curves["N"])
         drift.set(

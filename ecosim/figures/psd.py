@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from ecosim.analysis.sheets import Tables
 from ecosim.figures.style import COLOURS, GUIDE, Plate, by, dots, heading, named, pages, panels, plain
-from ecosim.figures.words import BARS, column_label, estimate, families, quoted
+from ecosim.figures.words import BARS, column_label, estimate, families, quoted, timed
 from ecosim.models.base import Model
 
 _Curve = tuple[str, pd.DataFrame]  # the legend's label, and the rows of one spectrum
@@ -33,19 +33,16 @@ def _panel(axes: Axes, tables: Tables, curves: list[_Curve]) -> None:
         text = f"{plain(label, 30)}: {_slopes(tables, rows)}" if label else _slopes(tables, rows)
         dots(axes, rows["frequency"], rows["power"], rows["error"], index, text, markersize=2.2)
         axes.plot(rows["frequency"], rows["fit"], color=COLOURS[index], linewidth=0.8)
-    rows = pd.concat([rows for _, rows in curves])
-    ends = np.array([rows["frequency"].min(), rows["frequency"].max()])
-    guide = 3 * (rows["power"] * rows["frequency"]).max() / ends
-    axes.plot(ends, guide, **GUIDE)
-    axes.annotate(
-        "$1/f$",
-        (np.sqrt(ends.prod()), np.sqrt(guide.prod())),
-        (4, 4),
-        textcoords="offset points",
-        color="0.3",
-    )
     low, high = axes.get_ylim()
-    axes.set_ylim(low * (low / high) ** (0.05 * len(curves)), high)  # room for the legend
+    axes.set_ylim(
+        low * (low / high) ** (0.08 * len(curves)), high * (high / low) ** 0.08
+    )  # room for the legend
+    rows = pd.concat([rows for _, rows in curves])
+    first, last = rows["frequency"].min(), rows["frequency"].max()
+    decades = min(np.log10(last / first), np.log10(high / low)) / 3
+    guide = first**0.4 * last**0.6 * np.array([1, 10**decades])
+    axes.plot(guide, high * guide[0] / guide, **GUIDE)
+    axes.annotate("$1/f$", (guide[0], high), (8, -6), textcoords="offset points", color="0.3")
     axes.legend(
         loc="lower left",
         title="slope",
@@ -62,7 +59,7 @@ def _plate(name: str, tables: Tables, model: Model[Any], contents: dict[str, lis
     figure, axes = panels(-(-len(contents) // columns), columns, height=2.8)
     for panel, (column, curves) in zip(axes, contents.items(), strict=False):
         _panel(panel, tables, curves)
-        panel.set(xlabel=f"frequency $f$ (1 / {plain(model.time_unit)})", ylabel="power spectral density")
+        panel.set(xlabel=timed("frequency $f$", model, inverse=True), ylabel="power spectral density")
         panel.set_title(f"{panel.get_title('left')} {column_label(model, column, 48)}".strip())
     for spare in axes[len(contents) :]:
         spare.remove()

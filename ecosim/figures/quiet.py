@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ecosim.analysis.sheets import Tables
-from ecosim.figures.style import COLOURS, Plate, by, dots, heading, legend, named, panels, plain
+from ecosim.figures.style import COLOURS, Plate, by, dots, heading, legend, named, panels
 from ecosim.figures.tails import draw_tails
 from ecosim.figures.words import BARS, quoted, timed
 from ecosim.models.base import Model
@@ -15,9 +15,7 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     cutoffs = dict(by(tables["cutoffs"]))
     for label, rows in by(tables["rates"]):
         figure, (rates, periods) = panels(1, 2)
-        rates.set(
-            yscale="log", xlabel=f"d$S$/d$t$ (1 / {plain(model.time_unit)})", ylabel="probability density"
-        )
+        rates.set(yscale="log", xlabel=timed("d$S$/d$t$", model, inverse=True), ylabel="probability density")
         dots(rates, rows["rate"], rows["density"], rows["error"], color="0.35", markersize=2)
         rates.set_ylim(rates.get_ylim())
         rates.plot(rows["rate"], rows["gaussian"], "--", color="black", label="Gaussian centre")

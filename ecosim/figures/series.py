@@ -25,7 +25,7 @@ def stack(rows: pd.DataFrame, model: Model[Any], spare: int = 0) -> tuple[Figure
     for panel, (head, members) in zip(axes, grouped.items(), strict=False):
         for index, (column, who) in enumerate(members.items()):
             values, colour = columns[column], COLOURS[index]
-            panel.plot(values["time"], values["value"], color=colour, linewidth=0.45, alpha=0.45)
+            panel.plot(values["time"], values["value"], color=colour, linewidth=0.45, alpha=0.55)
             label = who if len(members) > 1 else None
             panel.plot(
                 values["time"],

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from ecosim.analysis.points import LONE_LABEL
 from ecosim.store.files import written_aside
@@ -19,6 +20,8 @@ from ecosim.store.files import written_aside
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
 MARKERS = "osD^v<>P"
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.7, "linestyle": ":", "zorder": 0}
+_DOTS: dict[str, Any] = {"linestyle": "none", "elinewidth": 0.6, "markeredgewidth": 0.6}
+JOINED: dict[str, Any] = {"linestyle": "-", "linewidth": 0.7}
 COLUMN, PAGE = 3.6, 7.2  # inches
 _SETTINGS = {
     "font.size": 9,
@@ -40,6 +43,8 @@ _SETTINGS = {
     "savefig.dpi": 170,
     "pdf.fonttype": 42,  # journals refuse Type 3
     "text.usetex": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
 }
 
 
@@ -89,7 +94,7 @@ def dots(axes: Axes, x: Any, y: Any, error: Any, index: int = 0, label: str = ""
     """Values with error bars. On a logarithmic axis, zeros are left out."""
     x, y, error = (np.asarray(values, float) for values in (x, y, error))
     kept = y > 0 if axes.get_yscale() == "log" else np.isfinite(y)
-    style = {"linestyle": "none", "elinewidth": 0.6, "markeredgewidth": 0.6} | look(index) | style
+    style = _DOTS | look(index) | style
     bars = np.array([error[kept]] * 2)
     if axes.get_yscale() == "log":  # a bar that reaches zero would stretch the axis
         bars[0] = np.minimum(bars[0], 0.8 * y[kept])
@@ -98,13 +103,13 @@ def dots(axes: Axes, x: Any, y: Any, error: Any, index: int = 0, label: str = ""
 
 def key_line(axes: Axes, label: str, **style: Any) -> None:
     """An entry in the legend that explains a line style."""
-    axes.plot([], [], label=label, **{"color": "0.2"} | style)
+    axes.plot([], [], label=label, color="0.2", **style)
 
 
-def legend(figure: Figure, *sources: Axes) -> None:
+def legend(figure: Figure) -> None:
     """Below the panels, where it hides no data."""
-    entries = {}
-    for axes in sources or figure.axes:
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
         entries |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     if entries:
         longest = max(len(line) for label in entries for line in label.split("\n"))
@@ -141,12 +146,21 @@ def notice(text: str) -> Plate:
     return Plate("", figure, text)
 
 
+def _thin_ticks(axes: Axes) -> None:
+    """Over many decades minor ticks are a blur, and they take most of the time to draw."""
+    for axis, limits in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
+        if axis.get_scale() == "log" and np.ptp(np.log10(limits)) > 3:
+            axis.set_minor_locator(NullLocator())
+
+
 def save(figure: Figure, folder: Path, stem: str) -> list[Path]:
     """The layout is found once, for both files. Neither holds a date, so equal figures are equal files."""
     figure.set_dpi(mpl.rcParams["savefig.dpi"])
+    for axes in figure.axes:
+        _thin_ticks(axes)
     if engine := figure.get_layout_engine():
         engine.execute(figure)
-    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)
     noted = any(text.get_position()[1] < 0 for text in figure.texts)
     paths = [folder / f"{stem}.png", folder / f"{stem}.pdf"]
     for path, metadata in zip(paths, ({}, {"CreationDate": None}), strict=True):

@@ -42,8 +42,11 @@ def describe_fits(tables: Tables, labels: list[str]) -> str:
     better = "; ".join(
         f"{fits.get(label, 'too few events to fit')}{named(label) and f' ({label})'}" for label in labels
     )
-    exponents = listed(tables, labels, "exponent")
-    return f"Lines are maximum-likelihood fits, over their range. Exponent: {exponents}. Better fit: {better}. {BARS}"
+    exponents, slopes = (listed(tables, labels, name) for name in ("exponent", "slope"))
+    return (
+        f"Lines are maximum-likelihood fits, over their range. Exponent: {exponents}. Least-squares slope over "
+        f"the same range: {slopes}; a gap between the two shows a bend. Better fit: {better}. {BARS}"
+    )
 
 
 def tail_plates(tables: Tables, model: Model[Any], quantity: str, caption: str) -> Iterator[Plate]:

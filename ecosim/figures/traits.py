@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ecosim.analysis.sheets import Tables
-from ecosim.figures.style import COLOURS, Plate, dots, key_line, legend, named, pages, panels, plain
+from ecosim.figures.style import JOINED, COLOURS, Plate, dots, key_line, legend, named, pages, panels, plain
 from ecosim.figures.words import BARS
 from ecosim.models.base import Model
 
@@ -22,9 +22,8 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
                 rows["error"],
                 index,
                 text,
-                linestyle="-",
-                linewidth=0.6,
                 markersize=2.3,
+                **JOINED,
             )
             axes.plot(
                 rows["k"], rows["prior"], "--", color="0.2" if one_prior else COLOURS[index], linewidth=0.9

@@ -11,8 +11,11 @@ from ecosim.text import with_error
 BARS = "Bars are standard errors over replicates."
 
 
-def timed(label: str, model: Model[Any]) -> str:
-    return f"{label} ({plain(model.time_unit)})"
+def timed(label: str, model: Model[Any], inverse: bool = False) -> str:
+    """With the model's unit of time, if it has a named one."""
+    if model.time_unit == Model.time_unit:
+        return label
+    return f"{label} ({'1 / ' * inverse}{plain(model.time_unit)})"
 
 
 def estimate(tables: Tables, point: str, quantity: str) -> tuple[float, float]:

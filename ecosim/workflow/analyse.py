@@ -41,7 +41,8 @@ def _analyse(folder: Path, name: str, options: dict[str, Any], runs: Results) ->
     if "estimates" in tables:
         defaults = {"point": LONE_LABEL, "error": math.nan, "note": ""}
         missing = {key: value for key, value in defaults.items() if key not in tables["estimates"]}
-        tables["estimates"] = tables["estimates"].assign(**missing)[ESTIMATE_COLUMNS]
+        table = tables["estimates"].assign(**missing)
+        tables["estimates"] = table[list(dict.fromkeys([*ESTIMATE_COLUMNS, *table]))]
     paths = write_tables(folder, name, tables | {"coverage": pd.DataFrame([coverage])})
     for part, text in (resolve(analysis.export)(tables) if analysis.export and tables else {}).items():
         stem, _, suffix = part.rpartition(".")

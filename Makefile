@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
+
+.PHONY: all install test verify bench test-slurm pins
+
+# Run the default campaign.
+all: $(INSTALLED)
+	$(BIN)/ecosim run config/config.yaml
+
+install: $(INSTALLED)
+
+# Without compiled bytecode, every start of Snakemake costs seconds more.
+$(INSTALLED): pyproject.toml envs/requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ecosim needs Python 3.11 or later: make PYTHON=python3.12")'
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check "$$(grep '^uv==' envs/requirements.txt)"
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r envs/requirements.txt -e '.[mpich,dev]'
+	touch $@
+
+test: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(PYTEST)
+
+# Slower checks: statistics against the baselines, random kills, and installs.
+verify: $(INSTALLED)
+	$(PYTEST) -m verify
+
+# Needs gcc, for the baselines. One part alone: make bench ONLY=network
+bench: $(INSTALLED)
+	$(BIN)/python -m benchmarks $(ONLY)
+
+# Needs root on Debian, since it installs and starts a two-node SLURM on loopback.
+test-slurm: $(INSTALLED)
+	trap 'tests/slurm/local-cluster down' EXIT; tests/slurm/local-cluster up \
+		&& eval "$$(tests/slurm/local-cluster env)" && $(BIN)/python -m pytest -m slurm
+
+# Pin the newest versions that pyproject.toml allows.
+pins: $(INSTALLED)
+	$(BIN)/uv pip compile --quiet --upgrade --universal --python-version 3.11 --all-extras --no-header --no-annotate \
+		pyproject.toml -o envs/requirements.txt

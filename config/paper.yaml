@@ -1,0 +1,356 @@
+# Every figure of the five papers, at their sizes or larger, and a verdict on each of their claims.
+#
+#     ecosim run config/paper.yaml
+#
+# Studies that name the same runs share them.
+description: >
+  Coppex, Droz and Lipowski (two papers), Abramson, Garcés and Rikvold, reproduced.
+  "Near" means within 0.3 for an exponent, within 0.1 for a threshold in z, and within 15% otherwise.
+seed: 1
+
+studies:
+  # Coppex, Droz and Lipowski
+  connectivity:
+    description: The extinction rate and the largest cluster against z (Coppex et al., figure 2).
+    model: network
+    parameters: {warmup: 2e4, duration: 4e4}
+    grid:
+      N: [100, 200, 300, 400]
+      z: [1.5, 1.6, 1.7, 1.8, 1.9, 2.0, 2.1, 2.2, 2.3, 2.4, 2.6, 2.8, 3.0]
+    replicates: 16
+    analyses: [percolation]
+
+  intervals:
+    description: Times between extinctions (Coppex et al., figure 1).
+    model: network
+    parameters: &long {duration: 5e5}
+    cases:
+      identical: {z: 2, traits: 1}
+      linear: {traits: linear}
+      uniform: {}
+      inverse sqrt: {traits: inverse_sqrt}
+      model II: {growth: k}
+    replicates: 6
+    analyses: [intervals]
+
+  modulation:
+    description: A periodic growth rate of the prey (Coppex et al., figures 3 and 4).
+    model: network
+    cases:
+      T = 100: {amplitude: 0.9, period: 100, duration: 5e5, sample_every: 5}
+      T = 1000: {amplitude: 0.9, period: 1000, duration: 5e5, sample_every: 10}
+      T = 100000: {amplitude: 0.9, period: 1e5, duration: 5e5}
+    replicates: 6
+    analyses: [modulation, intervals]
+
+  selection:
+    description: The traits that selection favours (Coppex et al., extended paper). Both death rates are ours.
+    model: network
+    parameters: *long
+    cases:
+      model I: {}
+      model II: {growth: k}
+      d = sqrt(k): {growth: k, death: sqrt(k)}
+      d = 0.2 + k²: {growth: k, death: 0.2 + k**2}
+    replicates: 6
+    analyses: [traits]
+
+  degrees:
+    description: The degree distribution of model I (Coppex et al., extended paper).
+    model: network
+    parameters: *long
+    replicates: 6
+    analyses: [degrees]
+
+  # Abramson
+  chain:
+    description: Total population and mean coupling for 100 species (Abramson, figures 1 and 3).
+    model: chain
+    replicates: 6
+    analyses: [series]
+
+  couplings:
+    description: P(k) for 1000 species (Abramson, figure 2).
+    model: chain
+    parameters: {N: 1000}
+    replicates: 6
+    analyses: [couplings]
+
+  chain sizes:
+    description: Times between extinctions, and lifetimes (Abramson, figure 4 and conclusions).
+    model: chain
+    grid:
+      N: [50, 100, 200, 500, 1000]
+    replicates: 6
+    analyses: [intervals, lifetimes]
+
+  avalanches:
+    description: Extinctions in space and time (Abramson, figure 5).
+    model: chain
+    parameters: {N: 200}
+    replicates: 6
+    analyses: [raster]
+
+  collapse:
+    description: The sizes of extinctions (Abramson, figure 6). The window is ours.
+    model: chain
+    grid: &collapse
+      N: [50, 100, 200, 500]
+    replicates: 6
+    analyses: [sizes: {window: 1000}]
+
+  wide collapse:
+    description: The same in windows ten times as long, since the paper gives none.
+    model: chain
+    grid: *collapse
+    replicates: 6
+    analyses: [sizes: {window: 1e4}]
+
+  # Garcés
+  invasion:
+    description: An evolved form of the weak resident invades (Garcés, figures 1 and 2).
+    model: invasion
+    grid:
+      invader_growth: {from: 1, to: 2, step: 0.025}
+      invader_competition: {from: -1, to: 0, step: 0.025}
+    analyses: [invasion_map, invasion_cuts]
+
+  residents:
+    description: Larger communities, which Garcés leaves open. Residents compete weakly, so that many can coexist.
+    model: invasion
+    parameters: {draws: 1000, resident_competition: 0.3}
+    grid:
+      invader_competition: [-0.15, -0.25, -0.35]
+      resident_growth:
+        - [1, 1.5]
+        - [1, 1.5, 1.5]
+        - [1, 1.5, 1.5, 1.5]
+        - [1, 1.5, 1.5, 1.5, 1.5]
+        - [1, 1.5, 1.5, 1.5, 1.5, 1.5]
+        - [1, 1.5, 1.5, 1.5, 1.5, 1.5, 1.5, 1.5]
+    analyses: [invasion_residents]
+
+  may:
+    description: May's experiment (Garcés, section II).
+    model: may
+    parameters: {draws: 150}
+    grid:
+      N: [10, 30, 100]
+      complexity: {from: 0.7, to: 1.7, step: 0.05}
+    analyses: [stability]
+
+  # Rikvold. The defaults are the paper's: 2**24 generations, after 2**20 of warm-up.
+  holling:
+    description: The functional-response model (Rikvold, figures 1, 2a and 3).
+    model: holling
+    replicates: 5
+    analyses:
+      - series: &six
+          columns:
+            [population, producer_population, consumer_population, diversity, producer_diversity, consumer_diversity]
+      - psd: {<<: *six, fit_from: 1e-7, fit_to: 1e-2} # the five decades that the paper speaks of
+      - accumulation
+      - lifetimes
+      - quiet
+      - phases: {columns: [diversity]}
+      - food_web
+
+  holling extinctions:
+    description: Spectra of the extinction activity (Rikvold, figure 2b).
+    model: holling
+    replicates: 5
+    analyses:
+      - psd: {columns: [extinctions, extinction_size], split_at: 1e-3, fit_to: 0.03}
+
+  foraging:
+    description: Adaptive foraging (Rikvold, figures 4 and 5).
+    model: holling
+    parameters: {adaptive: true, max_interaction: 0.9}
+    replicates: 5
+    analyses: [phases, food_web]
+
+  model A:
+    description: Rikvold's mutualistic model. Its parameters are ours.
+    model: tangled_a
+    replicates: 5
+    analyses:
+      - series: &two {columns: [population, diversity]}
+      - psd: {<<: *two, fit_from: 1e-7, fit_to: 1e-2}
+      - accumulation
+      - lifetimes
+      - quiet
+      - food_web
+
+  model B:
+    description: Rikvold's predator-prey model. Its parameters are ours.
+    model: tangled_b
+    replicates: 5
+    analyses:
+      - series: *six
+      - psd: {<<: *six, fit_from: 1e-7, fit_to: 1e-2}
+      - accumulation
+      - lifetimes
+      - quiet: {cutoffs: [0.002, 0.004, 0.008, 0.016]}
+      - food_web
+
+# The rule: a claim agrees if our value, give or take two standard errors, lies between `above` and `below`.
+# It differs if all of that range lies outside them. Otherwise it is undecided.
+#
+# "Near" means within 0.3 for an exponent, within 0.1 for a threshold in z, and within 15% otherwise.
+# Exponents are slopes on log-log axes, as the papers read them.
+claims:
+  # Coppex, Droz and Lipowski
+  - {statement: P(t) is exponential for identical species at z = 2, paper: exponential,
+     study: intervals, quantity: intervals.power_law_advantage, point: identical, below: 0}
+  - {statement: P(t) is exponential for a linear p(k), paper: exponential,
+     study: intervals, quantity: intervals.power_law_advantage, point: linear, below: 0}
+  - {statement: P(t) is exponential in model II, paper: exponential,
+     study: intervals, quantity: intervals.power_law_advantage, point: model II, below: 0}
+  - {statement: P(t) has a power-law tail for a uniform p(k), paper: power law,
+     study: intervals, quantity: intervals.power_law_advantage, point: uniform, above: 0}
+  - {statement: That tail spans a decade or more, paper: about a decade,
+     study: intervals, quantity: intervals.decades, point: uniform, above: 0.85}
+  - {statement: P(t) falls as t⁻² for p(k) = 1/(2√k), paper: near -2,
+     study: intervals, quantity: intervals.slope, point: inverse sqrt, above: -2.3, below: -1.7}
+  - {statement: Extinctions stop near z = 1.8, paper: 1.8,
+     study: connectivity, quantity: percolation.extinction_threshold, above: 1.7, below: 1.9}
+  - {statement: "R, extrapolated in 1/N, vanishes near z = 2.0", paper: 2.0,
+     study: connectivity, quantity: percolation.percolation_threshold, above: 1.9, below: 2.1}
+  - {statement: "By finite-size scaling, percolation sets in near z = 2.0", paper: 2.0,
+     study: connectivity, quantity: percolation.percolation_crossing, above: 1.9, below: 2.1}
+  - {statement: Percolation sets in at a higher z than extinctions do, paper: "0.2, or perhaps 0",
+     study: connectivity, quantity: percolation.threshold_gap, above: 0}
+  - {statement: More species die when the prey abounds, paper: more,
+     study: modulation, quantity: modulation.rate_contrast, point: T = 100000, above: 0}
+  - {statement: The period shows in P(t), paper: it shows,
+     study: modulation, quantity: modulation.period_bump, point: T = 100, above: 0}
+  - {statement: Predators lag the prey at T = 1000, paper: they lag,
+     study: modulation, quantity: modulation.predator_lag, point: T = 1000, above: 0}
+  - {statement: At T = 100000 the lag is under a hundredth of a period, paper: no lag,
+     study: modulation, quantity: modulation.predator_lag_share, point: T = 100000, above: -0.01, below: 0.01}
+  - {statement: Model I leaves the distribution of k nearly flat, paper: flat,
+     study: selection, quantity: traits.distance, point: model I, below: 0.15}
+  - {statement: Model I slightly favours small k, paper: small k,
+     study: selection, quantity: traits.shift, point: model I, below: 0}
+  - {statement: Model II favours large k, paper: large k,
+     study: selection, quantity: traits.shift, point: model II, above: 0}
+  - {statement: One death rate gives two maxima in k, paper: 2,
+     study: selection, quantity: traits.maxima, point: d = sqrt(k), above: 1.5, below: 2.5}
+  - {statement: Another death rate gives one maximum, paper: 1,
+     study: selection, quantity: traits.maxima, point: d = 0.2 + k², above: 0.5, below: 1.5}
+  - {statement: The mean degree is below z = 4, paper: below 4,
+     study: degrees, quantity: degrees.mean_degree, below: 4}
+  - {statement: The degrees' tail falls faster than a Poisson law's, paper: faster,
+     study: degrees, quantity: degrees.tail_ratio, below: 1}
+
+  # Abramson
+  - {statement: The total population stays fairly steady, paper: relatively stable,
+     study: chain, quantity: series.population_variation, below: 0.15}
+  - {statement: Couplings have weakened by t = 5000, paper: weaker,
+     study: couplings, quantity: couplings.mean_coupling, point: t=5000, minus: t=0, below: 0}
+  - {statement: They weaken further by t = 5e6, paper: weaker,
+     study: couplings, quantity: couplings.mean_coupling, point: t=5000000, minus: t=5000, below: 0}
+  - {statement: The mean coupling is near 0.24 at N = 100, paper: 0.24,
+     study: chain, quantity: summary.mean_coupling, above: 0.204, below: 0.276}
+  - {statement: Times between extinctions follow a power law, paper: power law,
+     study: chain sizes, quantity: intervals.power_law_advantage, point: N=100, above: 0}
+  - {statement: That tail spans several decades, paper: several,
+     study: chain sizes, quantity: intervals.decades, point: N=100, above: 2}
+  - {statement: Avalanches travel towards the prey, paper: towards the prey,
+     study: avalanches, quantity: raster.downward_share, above: 0.5}
+  - {statement: "The sizes of extinctions collapse on one curve, to 15%", paper: a single curve,
+     study: collapse, quantity: sizes.scatter, below: 0.06}
+  - {statement: They collapse in windows ten times as long, paper: a single curve,
+     study: wide collapse, quantity: sizes.scatter, below: 0.06}
+  - {statement: Lifetimes are nearer a power law than an exponential, paper: power law,
+     study: chain sizes, quantity: lifetimes.power_law_advantage, point: N=100, above: 0}
+
+  # Garcés
+  - {statement: Settled communities lie on the theory's fixed points, paper: they agree,
+     study: invasion, quantity: invasion_cuts.theory_gap, below: 1e-4}
+  - {statement: A failed invader leaves the residents as they were, paper: unchanged,
+     study: invasion, quantity: invasion_cuts.failure_change, below: 1e-4}
+  - {statement: The evolved species can replace the primitive one, paper: it can,
+     study: invasion, quantity: invasion_map.share_replaces, above: 0.001}
+  - {statement: The two can coexist (equations 8 to 11), paper: on conditions,
+     study: invasion, quantity: invasion_map.share_coexists, above: 0.001}
+  - {statement: The two never both die, paper: never,
+     study: invasion, quantity: invasion_cuts.both_lost, below: 0.001}
+  - {statement: The dominant species can die out, paper: it can,
+     study: invasion, quantity: invasion_map.least_dominant, below: 1e-4}
+  - {statement: The invader is most abundant near r_e = 2, paper: 2,
+     study: invasion, quantity: invasion_map.peak_growth, above: 1.7, below: 2.3}
+  - {statement: The invader is most abundant near δ = -0.5, paper: -0.5,
+     study: invasion, quantity: invasion_map.peak_competition, above: -0.575, below: -0.425}
+  - {statement: A faster invader withstands more competition, paper: more,
+     study: invasion, quantity: invasion_map.boundary_slope, below: 0}
+  - {statement: "The boundary of success is a straight line, to 15%", paper: linear,
+     study: invasion, quantity: invasion_map.boundary_bend, below: 0.15}
+  - {statement: No mean abundance exceeds r², paper: at most r²,
+     study: invasion, quantity: invasion_map.fullest, below: 1.0001}
+  - {statement: The dominant species fluctuates less than the weak one, paper: much less,
+     study: invasion, quantity: invasion_cuts.spread_ratio, below: 1}
+  - {statement: More residents make invasion harder, paper: harder,
+     study: residents, quantity: invasion_residents.success_slope, point: invader_competition=-0.25, below: 0}
+  - {statement: Large random communities turn unstable near σ√(nC) = 1, paper: 1,
+     study: may, quantity: stability.midpoint, point: N=100, above: 0.85, below: 1.15}
+
+  # Rikvold
+  - {statement: The model visits a garden of Eden phase, paper: it does,
+     study: holling, quantity: phases.eden_share, point: one phase, above: 0}
+  - {statement: Diversity is near ten in the active phase, paper: 10,
+     study: holling, quantity: phases.active_diversity, point: one phase, above: 8.5, below: 11.5}
+  - {statement: Major species recur 1.89 times, paper: 1.89,
+     study: holling, quantity: accumulation.recurrence, above: 1.61, below: 2.17}
+  - {statement: Diversity has a 1/f spectrum over five decades, paper: near -1,
+     study: holling, quantity: psd.diversity_slope, above: -1.3, below: -0.7}
+  - {statement: Population has a 1/f spectrum over five decades, paper: near -1,
+     study: holling, quantity: psd.population_slope, above: -1.3, below: -0.7}
+  - {statement: The number of extinctions is 1/f below f = 1e-3, paper: near -1,
+     study: holling extinctions, quantity: psd.extinctions_slope_below, above: -1.3, below: -0.7}
+  - {statement: The size of extinctions is 1/f below f = 1e-3, paper: near -1,
+     study: holling extinctions, quantity: psd.extinction_size_slope_below, above: -1.3, below: -0.7}
+  - {statement: The number of extinctions is white above f = 1e-3, paper: near 0,
+     study: holling extinctions, quantity: psd.extinctions_slope_above, above: -0.3, below: 0.3}
+  - {statement: The size of extinctions is white above f = 1e-3, paper: near 0,
+     study: holling extinctions, quantity: psd.extinction_size_slope_above, above: -0.3, below: 0.3}
+  - {statement: Model A's diversity has a 1/f spectrum, paper: near -1,
+     study: model A, quantity: psd.diversity_slope, above: -1.3, below: -0.7}
+  - {statement: Model A's population has a 1/f spectrum, paper: near -1,
+     study: model A, quantity: psd.population_slope, above: -1.3, below: -0.7}
+  - {statement: Model B's diversity has a 1/f spectrum, paper: near -1,
+     study: model B, quantity: psd.diversity_slope, above: -1.3, below: -0.7}
+  - {statement: Model B's population has a 1/f spectrum, paper: near -1,
+     study: model B, quantity: psd.population_slope, above: -1.3, below: -0.7}
+  - {statement: Lifetimes have an exponent near -2, paper: near -2,
+     study: holling, quantity: lifetimes.slope, point: all, above: -2.3, below: -1.7}
+  - {statement: Producers' lifetimes have an exponent near -2, paper: near -2,
+     study: holling, quantity: lifetimes.slope, point: producers, above: -2.3, below: -1.7}
+  - {statement: Consumers' lifetimes have an exponent near -2, paper: near -2,
+     study: holling, quantity: lifetimes.slope, point: consumers, above: -2.3, below: -1.7}
+  - {statement: Model A's lifetimes have an exponent near -2, paper: near -2,
+     study: model A, quantity: lifetimes.slope, point: all, above: -2.3, below: -1.7}
+  - {statement: Model B's lifetimes have an exponent near -2, paper: near -2,
+     study: model B, quantity: lifetimes.slope, point: all, above: -2.3, below: -1.7}
+  - {statement: Quiet periods under 0.008 have an exponent near -2, paper: near -2,
+     study: holling, quantity: quiet.slope, point: cutoff=0.008, above: -2.3, below: -1.7}
+  - {statement: Quiet periods under 0.024 have an exponent near -2, paper: near -2,
+     study: holling, quantity: quiet.slope, point: cutoff=0.024, above: -2.3, below: -1.7}
+  - {statement: Model A's quiet periods have an exponent near -2, paper: near -2,
+     study: model A, quantity: quiet.slope, point: cutoff=0.008, above: -2.3, below: -1.7}
+  - {statement: Model B's quiet periods have an exponent near -1, paper: near -1,
+     study: model B, quantity: quiet.slope, point: cutoff=0.008, above: -1.3, below: -0.7}
+  - {statement: "With foraging, runs switch to high diversity", paper: they do,
+     study: foraging, quantity: phases.switched_share, above: 0}
+  - {statement: The switch takes under a hundredth of the run, paper: abrupt,
+     study: foraging, quantity: phases.switch_duration, below: 2**24 / 100}
+  - {statement: The high-diversity phase is stable, paper: stable,
+     study: foraging, quantity: phases.relapse, below: 0.01}
+  - {statement: It fluctuates less than the low-diversity phase, paper: much less,
+     study: foraging, quantity: phases.fluctuation, point: high phase, minus: low phase, below: 0}
+  - {statement: New major species arrive more slowly in it, paper: more slowly,
+     study: foraging, quantity: phases.arrival_rate_1000, point: high phase, minus: low phase, below: 0}
+  - {statement: Diversity is 1/f in the low-diversity phase, paper: near -1,
+     study: foraging, quantity: phases.diversity_slope, point: low phase, above: -1.3, below: -0.7}
+  - {statement: Diversity is 1/f in the high-diversity phase, paper: near -1,
+     study: foraging, quantity: phases.diversity_slope, point: high phase, above: -1.3, below: -0.7}

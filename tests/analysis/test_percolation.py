@@ -1,0 +1,92 @@
+import networkx as nx
+import numpy as np
+import pytest
+from synthetic import assert_near, fake, row
+
+from ecosim.analysis.percolation import percolation
+
+Z = np.round(np.arange(1.4, 2.81, 0.05), 2)
+
+
+def order(z, threshold):
+    return np.maximum(z - threshold, 0) / (1 + np.maximum(z - threshold, 0))
+
+
+def grid(rate, cluster, sizes=(100, 200, 400), zs=Z, replicates=8, noise=0.02):
+    rng = np.random.default_rng(1)
+    return [
+        fake(
+            parameters={"N": n, "z": z},
+            summary={
+                "extinction_rate": n * rate(n, z) * rng.normal(1, noise),
+                "largest_cluster": cluster(n, z) * rng.normal(1, noise),
+                "frozen": float(rate(n, z) == 0),
+            },
+        )
+        for n in sizes
+        for z in zs
+        for _ in range(replicates)
+    ]
+
+
+def rate(n, z):
+    return 1e-3 * order(z, 1.73) * (1 + 20 / n)
+
+
+def cluster(n, z):
+    return order(z, 2.12) + 3 / n
+
+
+def test_limits_and_thresholds_are_recovered():
+    tables = percolation(grid(rate, cluster))
+    limits = tables["limits"].query("quantity == 'rate' and z > 1.75")
+    misses = (limits["limit"] - 1e-3 * order(limits["z"], 1.73)) / limits["error"]
+    assert 0.5 < misses.std() < 1.6 and misses.abs().max() < 4.5
+    assert_near(tables, "extinction_threshold", 1.73, 0.02)
+    assert_near(tables, "percolation_threshold", 2.12, 0.02)
+    assert row(tables, "freezing_point", "N=400")["value"] == pytest.approx(1.725)
+    interval = tables["thresholds"].query("quantity == 'extinction_threshold'").iloc[-1]
+    assert interval["low"] < 1.73 < interval["high"]
+
+
+def test_the_crossing_of_an_exact_scaling_form():
+    tables = percolation(grid(rate, lambda n, z: np.log1p(np.exp((z - 2.23) * n ** (1 / 3))) / n ** (1 / 3)))
+    assert_near(tables, "percolation_crossing", 2.23, 0.02)
+    assert_near(tables, "threshold_gap", 0.5, 0.03)
+
+
+def test_the_crossing_of_random_graphs_is_at_mean_degree_one():
+    seeds = iter(range(10**6))
+
+    def largest(n, z):
+        return (
+            max(map(len, nx.connected_components(nx.gnm_random_graph(n, round(z * n / 2), next(seeds))))) / n
+        )
+
+    runs = grid(rate, largest, (128, 2048), [0.8, 0.9, 1, 1.1, 1.2], replicates=60, noise=0)
+    assert_near(percolation(runs), "percolation_crossing", 1, 0.025)
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"sizes": [100]}, "two or more values of N"),
+        ({"zs": [1.5, 2.5]}, "4 or more values of z"),
+        ({"zs": Z[Z > 2.2]}, "starts too far above"),
+        ({"zs": Z[Z < 1.7]}, "zero at every z"),
+    ],
+)
+def test_where_the_data_support_no_fit_there_is_a_reason_and_no_number(options, reason):
+    found = row(percolation(grid(rate, cluster, **options)), "extinction_threshold")
+    assert np.isnan(found["value"]) and reason in found["note"]
+
+
+def test_a_curve_in_one_over_n_is_flagged():
+    limits = percolation(grid(rate, lambda n, z: n ** (-1 / 3), (100, 1000, 10_000), noise=0.001))["limits"]
+    assert limits.query("quantity == 'cluster'")["bent"].all()
+
+
+def test_failed_runs_never_count_as_a_rate_of_zero():
+    runs = grid(rate, cluster)
+    failed = [fake(parameters=run.parameters, status="failed") for run in runs[::3]]
+    assert percolation(runs + failed)["curves"].equals(percolation(runs)["curves"])

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from synthetic import assert_near, fake, row
+
+from ecosim.analysis.intervals import intervals
+from ecosim.analysis.lifetimes import lifetimes
+from ecosim.analysis.points import NoDataError
+from ecosim.analysis.quiet import quiet, quiet_lengths
+
+
+def streams(draw, replicates=8, seed=1):
+    rng = np.random.default_rng(seed)
+    return [fake(events={"time": draw(rng).cumsum()}) for _ in range(replicates)]
+
+
+@pytest.mark.parametrize("exponent", [1.7, 2, 3])
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_power_law_is_recovered(exponent, whole):
+    tables = intervals(
+        streams(lambda rng: rng.zipf(exponent, 30_000) if whole else 1 + rng.pareto(exponent - 1, 30_000))
+    )
+    assert_near(tables, "exponent", -exponent, 0.03)
+    assert_near(tables, "slope", -exponent, 0.1)
+    assert tables["fits"]["better"].tolist() == ["power law"]
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_an_exponential_is_recovered(whole):
+    tables = intervals(
+        streams(
+            lambda rng: rng.geometric(1 - np.exp(-1 / 7), 30_000) if whole else rng.exponential(7, 30_000)
+        )
+    )
+    assert_near(tables, "decay_time", 7, 0.1)
+    assert_near(tables, "variation", np.exp(-1 / 14) if whole else 1, 0.01)
+    assert tables["fits"]["better"].tolist() == ["exponential"]
+    histogram = tables["histogram"]
+    assert (histogram["density"] * (histogram["upper"] - histogram["lower"])).sum() == pytest.approx(1)
+
+
+def test_whole_numbers_give_no_saw_teeth():
+    histogram = lifetimes([fake(events={"lifetime": np.arange(1, 4096)})])["histogram"]
+    assert histogram["density"].to_numpy() == pytest.approx(1 / 4095)
+
+
+def test_errors_come_from_replicates_and_are_the_right_size():
+    """Each replicate has its own exponent, which counting events would never show."""
+    fits = [
+        row(
+            intervals(streams(lambda rng: 1 + rng.pareto(rng.normal(1.5, 0.1), 20_000), 6, seed), fit_from=1),
+            "exponent",
+        )
+        for seed in range(25)
+    ]
+    values, errors = np.array([[fit["value"], fit["error"]] for fit in fits]).T
+    assert errors.mean() == pytest.approx(0.1 / np.sqrt(6), rel=0.2)
+    assert values.std() == pytest.approx(errors.mean(), rel=0.4)
+
+
+def test_a_chosen_range_is_kept():
+    fit = intervals(streams(lambda rng: 1 + rng.pareto(1, 30_000)), fit_from=4, fit_to=64)["fits"].iloc[0]
+    assert (fit["fit_from"], fit["fit_to"]) == (4, 64)
+
+
+def test_too_few_events_give_a_reason_and_no_number():
+    found = row(intervals(streams(lambda rng: rng.exponential(1, 20), 2)), "exponent")
+    assert np.isnan(found["value"]) and found["note"].startswith("no fit")
+    assert (
+        "replicates" in row(intervals(streams(lambda rng: rng.exponential(1, 9999), 1)), "exponent")["note"]
+    )
+    with pytest.raises(NoDataError):
+        intervals([fake(events={"time": np.empty(0)})])
+
+
+def test_stored_lifetime_counts_are_used_by_kind():
+    from ecosim.models.tangled.kernel import LIFETIME_EDGES as edges
+
+    rng = np.random.default_rng(1)
+    runs = [
+        fake(
+            "holling",
+            lifetimes={"lower": edges[:-1], "upper": edges[1:]}
+            | {
+                kind: np.histogram(rng.zipf(exponent, 10**5), edges - 0.5)[0]
+                for kind, exponent in (("producers", 1.8), ("consumers", 2.5))
+            },
+        )
+        for _ in range(6)
+    ]
+    assert_near(lifetimes(runs), "exponent", -1.8, 0.02, "producers")
+    assert_near(lifetimes(runs), "exponent", -2.5, 0.02, "consumers")
+
+
+def test_quiet_periods_leave_out_the_open_ends():
+    assert quiet_lengths(np.array([0, 0, 5, 0, 0, 0, -5, 5, 0, 5, 0]), 1).tolist() == [3, 1]
+
+
+def test_quiet_periods_of_white_noise_are_geometric():
+    rng, spread = np.random.default_rng(1), 0.001
+    walks = (np.exp((16 * spread * rng.normal(size=10**5)).cumsum()) for _ in range(6))
+    tables = quiet(
+        [fake("holling", {"sample_every": 16, "duration": 1}, series={"diversity": w}) for w in walks],
+        cutoffs=[0.002],
+    )
+    assert_near(tables, "centre_width", spread, spread / 20)
+    assert_near(tables, "decay_time", -16 / np.log(0.9545), 15, "cutoff=0.002")

@@ -1,0 +1,18 @@
+import pytest
+from desk import Desk
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def desk(tmp_path):
+    with Desk(tmp_path) as desk:
+        yield desk
+
+
+@pytest.fixture(scope="module")
+def shared_desk(tmp_path_factory):
+    with Desk(tmp_path_factory.mktemp("shared")) as desk:
+        yield desk

@@ -1,0 +1,164 @@
+import networkx as nx
+import numpy as np
+import pytest
+from desk import contents
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+
+import ecosim
+from ecosim.arithmetic import parse
+
+
+def equations(run, growth=np.ones_like, death=np.ones_like):
+    """d ln ρ / dt, as the paper writes it, for the run's last graph. The prey comes first."""
+    p, k, links = run.parameters, run.final["trait"], run.final["links"]
+    near = np.eye(len(k))
+    near[links[:, 0], links[:, 1]] = near[links[:, 1], links[:, 0]] = 1
+
+    def rates(t, logs):
+        prey, rho = np.exp(logs[0]), np.exp(logs[1:])
+        g = 1 + p["amplitude"] * np.sin(2 * np.pi * t / p["period"])
+        predators = -death(k) * (1 - prey) + growth(k) * prey * (1 - near @ (k * rho) / (near @ k))
+        return np.append(g * (1 - prey) - growth(k) @ rho / len(k), predators)
+
+    return rates
+
+
+def logs(run):
+    return np.log(np.append(run.final["prey"], run.final["density"]))
+
+
+def quiet_stretches(parameters, length, count):
+    """Pairs of runs that end at the two ends of a stretch with no extinction."""
+    times = ecosim.simulate("network", warmup=0, duration=3e4, **parameters).events["time"]
+    starts = times[:-1][np.diff(times) > length + 1][:count] + 0.6  # after the newcomer has come
+    assert len(starts) == count
+    for start in starts:
+        yield (
+            start,
+            *(
+                ecosim.simulate("network", warmup=0, duration=t, **parameters)
+                for t in (start, start + length)
+            ),
+        )
+
+
+@pytest.mark.parametrize(
+    ("parameters", "functions"),
+    [
+        ({}, {}),
+        ({"traits": "inverse_sqrt", "z": 2.2}, {}),
+        ({"amplitude": 0.9, "period": 30, "N": 30}, {}),
+        (
+            {"growth": "k", "death": "0.2 + k**2", "N": 30},
+            {"growth": lambda k: k, "death": lambda k: 0.2 + k**2},
+        ),
+        ({"integrator": "rk4", "N": 30}, {}),
+    ],
+)
+def test_densities_follow_scipy_between_extinctions(parameters, functions):
+    for start, before, after in quiet_stretches(parameters, 20, 6):
+        exact = solve_ivp(
+            equations(before, **functions),
+            (start, start + 20),
+            logs(before),
+            "DOP853",
+            rtol=1e-11,
+            atol=1e-12,
+        )
+        assert np.abs(exact.y[:, -1] - logs(after)).max() < 1e-3
+
+
+def test_extinction_times_are_far_finer_than_a_step():
+    def falls(t, logs):
+        return logs[1:].min() - np.log(1e-7)
+
+    falls.terminal = True
+    times = ecosim.simulate("network", N=30, warmup=0, duration=3e4).events["time"]
+    for start, before, _ in quiet_stretches({"N": 30}, 5, 6):
+        exact = solve_ivp(
+            equations(before), (start, start + 1e4), logs(before), rtol=1e-11, atol=1e-12, events=falls
+        )
+        assert times[times > start][0] == pytest.approx(exact.t_events[0][0], abs=0.01)
+
+
+@given(
+    st.integers(2, 40),
+    st.floats(0, 1),
+    st.sampled_from(["uniform", "linear", "inverse_sqrt", 0.5]),
+    st.integers(0, 99),
+)
+def test_records_agree_with_the_final_graph(size, share, traits, seed):
+    z = min(share * 6, size - 1)
+    run = ecosim.simulate(
+        "network", seed=seed, N=size, z=z, traits=traits, warmup=50, duration=600, sample_every=60
+    )
+    graph = nx.empty_graph(size)
+    graph.add_edges_from(run.final["links"].tolist())
+    assert graph.number_of_edges() == len(run.final["links"]) and not nx.number_of_selfloops(graph)
+    events, series = run.events, run.series
+    if not len(events["time"]) or events["time"][-1] < 649:  # or else a newcomer came after the last sample
+        assert series["degree"][-1] == pytest.approx(2 * graph.number_of_edges() / size)
+        assert series["largest_cluster"][-1] == max(map(len, nx.connected_components(graph))) / size
+    assert series["time"].tolist() == list(range(110, 651, 60))
+    assert series["extinctions"].tolist() == np.histogram(events["time"], np.arange(50, 651, 60))[0].tolist()
+    assert (np.diff(events["time"]) >= 0).all() and (events["lifetime"] >= 0).all()
+    assert run.summary["extinction_rate"] == len(events["time"]) / 600
+    assert run.traits["density"].mean() == pytest.approx(1) and run.degrees["share"].sum() == pytest.approx(1)
+
+
+def test_a_newcomer_makes_z_links():
+    """Its degree is ⌊z⌋ or one more, and among many species few have gained or lost a link yet."""
+    run = ecosim.simulate("network", N=4000, z=2.25, threshold=0.3, warmup=2, duration=3)
+    at_once = run.events["degree"][run.events["lifetime"] == 0]
+    assert len(at_once) > 300
+    assert np.median(at_once) in (2, 3)
+
+
+def test_lone_predators_reach_the_exact_fixed_point():
+    """With no links, 1 - ρ₀ = ρ and ρ₀ (1 - ρ) = 1 - ρ₀."""
+    run = ecosim.simulate("network", z=0, warmup=200, duration=100, tolerance=1e-9)
+    prey = (5**0.5 - 1) / 2
+    assert run.final["prey"] == pytest.approx(prey, abs=1e-6)
+    assert run.final["density"] == pytest.approx(1 - prey, abs=1e-6)
+    assert (run.summary["extinction_rate"], run.summary["frozen"]) == (0, 1)
+
+
+def test_a_stiff_episode_is_survived_and_an_unstable_step_fails_by_name():
+    stiff = {"N": 400, "z": 2.2, "warmup": 0, "duration": 2e4}
+    run = ecosim.simulate("network", **stiff)
+    assert run.summary["extinction_rate"] > 0.1 and np.isfinite(run.final["density"]).all()
+    with pytest.raises(ecosim.RunFailedError, match=r"network run \w+ failed: a density became non-finite"):
+        ecosim.simulate("network", integrator="rk4", step=5, **stiff)
+
+
+def test_the_wait_of_a_newcomer_is_bounded():
+    run = ecosim.simulate("network", N=3000, warmup=0, duration=300, max_wait=0.2)
+    assert 0 < run.summary["mean_wait"] < run.summary["longest_wait"] <= 0.2
+
+
+def test_recording_never_bends_the_trajectory():
+    one = ecosim.simulate("network", warmup=0, duration=3000, sample_every=7)
+    other = ecosim.simulate("network", warmup=1000, duration=2000, sample_every=500)
+    assert np.array_equal(one.events["time"][one.events["time"] > 1000], other.events["time"])
+    assert np.array_equal(one.final["density"], other.final["density"])
+
+
+def test_spellings_of_a_value_are_one_run():
+    one = ecosim.simulate("network", z=4, growth="1.0*K", duration=100, warmup=0)
+    other = ecosim.simulate("Network", Z="2**2", growth="1 * k", duration="1e2", warmup=0.0, threshold="1e-7")
+    assert one.run_id == other.run_id and contents(one) == contents(other)
+
+
+@pytest.mark.parametrize(
+    "text", ["0.2 + k**2", "1 - exp(-k)", "sqrt(k) / (2 + cos(k))", "abs(log(k)) * tanh(sin(k))"]
+)
+def test_the_kernel_evaluates_formulas_as_numpy_does(text):
+    from ecosim.simulation import Simulation, make_spec
+
+    state = Simulation(make_spec("network", 1, 0, {"death": text})).state
+    names = {name: getattr(np, name) for name in ("exp", "sqrt", "cos", "sin", "log", "tanh", "abs")}
+    expected = eval(text, names | {"k": state["trait"][:100]})
+    assert state["death"][:100] == pytest.approx(expected, rel=1e-13)
+    assert parse(text, "k")(state["trait"][:100]) == pytest.approx(expected, rel=1e-13)
