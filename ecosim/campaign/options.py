@@ -9,7 +9,9 @@ from pydantic import BaseModel, ConfigDict, create_model
 from ecosim.campaign.document import Node, blame
 from ecosim.models.base import Model
 from ecosim.registry import analysis_names, get_analysis, resolve
-from ecosim.validation import match_name, validate
+from ecosim.validation import KeyFault, match_name, validate
+
+_RANGES = [("fit_from", "fit_to"), ("start", "stop")]
 
 
 @cache
@@ -34,7 +36,15 @@ def _read_options(name: str, node: Node, model: Model[Any]) -> dict[str, Any]:
                 match_name(item.plain(), columns, "column") for item in given["columns"].items()
             ]
     with blame(node, given):
-        return validate(schema, values, kind).model_dump(mode="json", exclude_defaults=True)
+        options = validate(schema, values, kind).model_dump(mode="json", exclude_defaults=True)
+        for low, high in _RANGES:
+            if (
+                options.get(low) is not None
+                and options.get(high) is not None
+                and options[high] <= options[low]
+            ):
+                raise KeyFault(high, f"must be above {low}")
+    return options
 
 
 def read_analyses(node: Node | None, model: Model[Any]) -> dict[str, dict[str, Any]]:

@@ -1,0 +1,74 @@
+import shutil
+import subprocess
+import sys
+
+import pytest
+from desk import ROOT
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ecosim.campaign.plan import MAX_JOBS, Task, pack
+from ecosim.models.base import Cost
+from ecosim.simulation import make_spec
+from ecosim.store.folder import Folder
+from ecosim.text import file_name, from_cell, short_file_name, to_cell
+
+MODULES = [
+    "models.network",
+    "models.chain",
+    "models.tangled",
+    "models.invasion",
+    "analysis.psd",
+    "figures.psd",
+]
+
+
+def hashes(root):
+    script = f"from ecosim.codehash import code_hash; print(*(code_hash('ecosim.' + m) for m in {MODULES}))"
+    return subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True).split()
+
+
+@pytest.mark.parametrize(
+    ("file", "addition", "changed"),
+    [
+        ("models/network/graph.py", '# a comment\n"""And a docstring."""', []),
+        ("models/network/graph.py", "X = 1", ["models.network"]),
+        ("kernels/binomial.py", "X = 1", ["models.tangled"]),
+        ("models/costs.py", "X = 1", []),
+        ("runner/rank.py", "X = 1", []),
+        ("analysis/spectra.py", "X = 1", ["analysis.psd"]),
+        ("figures/style.py", "X = 1", ["figures.psd"]),
+    ],
+)
+def test_an_edit_changes_only_the_hashes_of_code_that_uses_it(tmp_path, file, addition, changed):
+    shutil.copytree(ROOT / "ecosim", tmp_path / "ecosim")
+    with (tmp_path / "ecosim" / file).open("a") as source:
+        source.write(f"\n{addition}\n")
+    assert [m for m, a, b in zip(MODULES, hashes(ROOT), hashes(tmp_path), strict=True) if a != b] == changed
+
+
+def test_the_stream_ignores_length_recording_and_the_integrator():
+    def stream(seed=1, replicate=0, **parameters):
+        return make_spec("network", seed, replicate, parameters).stream().entropy
+
+    assert stream() == stream(duration=5, warmup=1, sample_every=3, integrator="rk4", tolerance=1e-6)
+    assert len({stream(), stream(z=3), stream(seed=2), stream(replicate=1), stream(seed=0, replicate=1)}) == 5
+
+
+@given(st.lists(st.floats(1e-3, 1e6), max_size=600), st.integers(1, 64))
+def test_packing_gives_each_run_one_job(tmp_path_factory, costs, ranks):
+    tasks = {f"{n:04}": Task(None, Cost(seconds)) for n, seconds in enumerate(costs)}
+    bundles = pack(tasks, ranks, 60, Folder(tmp_path_factory.getbasetemp()))
+    assert sorted(run for bundle in bundles.values() for run in bundle) == list(tasks)
+    assert len(bundles) <= MAX_JOBS + 1
+
+
+@given(
+    st.text(min_size=1, max_size=300)
+    | st.sampled_from(["..", "../x", "-rf", "a/b", "=1+1", "'x", "~", "C:\\x"])
+)
+def test_any_label_is_one_safe_name_and_one_inert_cell(label):
+    name = short_file_name(label, ".png")
+    assert not set(name) & set("/\\\0$`*?\n") and name[0] not in ".-~" and len(name.encode()) < 255
+    assert file_name(label) != file_name(label + "_")
+    assert not to_cell(label).startswith(tuple("=+-@\t\r")) and from_cell(to_cell(label)) == label

@@ -1,0 +1,70 @@
+import json
+
+import jsonschema
+import pytest
+import yaml
+from desk import ROOT
+
+from ecosim.campaign.keys import Claim
+from ecosim.campaign.load import load_campaign
+from ecosim.report.claims import verdict
+
+SCHEMA = ROOT / "config" / "campaign.schema.json"
+CAMPAIGNS = [*sorted(ROOT.glob("config/*.yaml")), ROOT / "ecosim/cli/starter.yaml"]
+
+
+def test_the_published_schema_is_current(desk):
+    assert json.loads(desk.ecosim("schema")) == json.loads(SCHEMA.read_text()), (
+        f"run: ecosim schema > {SCHEMA}"
+    )
+
+
+@pytest.mark.parametrize("path", CAMPAIGNS, ids=lambda path: path.name)
+def test_shipped_campaigns_load_and_fit_the_schema(path):
+    assert load_campaign(path).studies
+    jsonschema.validate(yaml.safe_load(path.read_text()), json.loads(SCHEMA.read_text()))
+
+
+@pytest.mark.parametrize(
+    "study", ["{model: network, parameters: {zz: 1}}", "{model: chain, grid: {N: []}}", "{modle: may}"]
+)
+def test_the_schema_catches_mistakes(study):
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"studies": {"s": yaml.safe_load(study)}}, json.loads(SCHEMA.read_text()))
+
+
+def test_conda_has_the_pins_of_pip():
+    pins = dict(
+        line.split(" ;")[0].split("==")
+        for line in (ROOT / "envs/requirements.txt").read_text().splitlines()
+        if ">= '3.12'" not in line
+    )
+    conda = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())["dependencies"]
+    shared = [
+        line.replace("-base", "").split("=")
+        for line in conda
+        if isinstance(line, str) and not line.startswith(("python=", "pip"))
+    ]
+    assert len(shared) > 5 and all(pins[name] == version for name, version in shared)
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "sigmas", "expected"),
+    [
+        (1.5, 0.2, 2, "agrees"),
+        (1.5, 0.3, 2, "undecided"),
+        (2.3, 0.2, 2, "undecided"),
+        (2.5, 0.2, 2, "differs"),
+        (0.5, 0.2, 2, "differs"),
+        (1.5, float("nan"), 2, "undecided"),
+        (1.5, float("nan"), 0, "agrees"),
+        (float("nan"), 0, 0, "undecided"),
+    ],
+)
+def test_verdicts(value, error, sigmas, expected):
+    assert (
+        verdict(
+            Claim(statement="x", study="s", quantity="a.b", above=1, below=2, sigmas=sigmas), value, error
+        )
+        == expected
+    )

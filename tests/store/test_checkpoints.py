@@ -1,0 +1,96 @@
+"""Stopping, resuming and extending single runs, through the runner's own code."""
+
+import itertools
+
+import pytest
+from desk import afresh, contents
+
+import ecosim
+from ecosim.runner.execute import Executor
+from ecosim.runner.job import Item
+from ecosim.runner.stopping import Stopped
+from ecosim.simulation import make_spec
+from ecosim.store.bundle import write_bundle
+from ecosim.store.folder import Folder
+
+DYNAMIC = {
+    "network": {"N": 300, "warmup": 100, "duration": 1.5e4 + 0.3},
+    "chain": {"N": 300, "warmup": 100, "duration": 3 * 10**6},
+    "tangled_a": {"warmup": 100, "duration": 70_001, "community_every": 20_000},
+    "tangled_b": {"warmup": 100, "duration": 70_001, "community_every": 20_000},
+    "holling": {
+        "warmup": 100,
+        "duration": 10_001,
+        "community_every": 3000,
+        "adaptive": True,
+        "connectance": 0.2,
+    },
+}
+MODELS = DYNAMIC | {"invasion": {"draws": 1500}, "may": {"N": 40, "draws": 200}}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (folder := Folder(tmp_path)).unfinished.mkdir()
+    return folder
+
+
+def stored(folder, item, **options):
+    Executor(folder, **options).run(item)
+    write_bundle(folder, item.spec.run_id, [item.spec.run_id])
+    return ecosim.load(folder.bundle(item.spec.run_id))[0]
+
+
+def pause(folder, item):
+    with pytest.raises(Stopped):
+        Executor(folder, must_stop=lambda: True).run(item)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_run_stopped_after_every_chunk_has_the_same_bits(folder, model):
+    item = Item(make_spec(model, 1, 0, MODELS[model]), 0)
+    for stops in itertools.count():
+        try:
+            run = stored(folder, item, must_stop=lambda: True)
+        except Stopped:
+            continue
+        assert stops >= 2 and run.provenance["resumed"] and contents(run) == contents(afresh(run))
+        return
+
+
+@pytest.mark.parametrize("model", DYNAMIC)
+def test_a_longer_run_goes_on_from_a_shorter_one(folder, model):
+    short = stored(folder, Item(make_spec(model, 1, 0, DYNAMIC[model] | {"duration": 777}), 0))
+    run = stored(folder, Item(make_spec(model, 1, 0, DYNAMIC[model]), 0, (short.run_id, short.run_id)))
+    assert run.provenance["continued_from"] == short.run_id and contents(run) == contents(afresh(run))
+
+
+@pytest.mark.parametrize("file", ["checkpoint", "journal"])
+@pytest.mark.parametrize("harm", ["cut", "flipped", "emptied"])
+def test_a_damaged_checkpoint_is_named_and_costs_only_its_run(folder, file, harm):
+    item, warnings = Item(make_spec("chain", 1, 0, DYNAMIC["chain"]), 0), []
+    pause(folder, item)
+    path = getattr(folder, file)(item.spec.run_id)
+    data, middle = path.read_bytes(), path.stat().st_size // 2
+    flipped = data[:middle] + bytes([data[middle] ^ 1]) + data[middle + 1 :]
+    path.write_bytes({"cut": data[:middle], "flipped": flipped, "emptied": b""}[harm])
+    run = stored(folder, item, warn=warnings.append)
+    assert "is damaged, so its run starts again" in warnings[0] and contents(run) == contents(afresh(run))
+
+
+def test_records_written_after_the_last_checkpoint_do_no_harm(folder):
+    item = Item(make_spec("chain", 1, 0, DYNAMIC["chain"]), 0)
+    pause(folder, item)
+    with folder.journal(item.spec.run_id).open("ab") as journal:
+        journal.write(b"torn" * 10**5)
+    pause(folder, item)
+    run = stored(folder, item)
+    assert run.provenance["resumed"] and contents(run) == contents(afresh(run))
+
+
+def test_a_checkpoint_does_not_grow_with_the_records(folder):
+    item, sizes = Item(make_spec("chain", 1, 0, DYNAMIC["chain"] | {"duration": 10**7}), 0), set()
+    for _ in range(4):
+        pause(folder, item)
+        sizes.add(folder.checkpoint(item.spec.run_id).stat().st_size)
+    assert len(sizes) == 1

@@ -1,0 +1,60 @@
+"""ecosim outside its clone, and with a researcher's own model."""
+
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from desk import BIN, ROOT, Desk
+
+pytestmark = pytest.mark.verify
+
+
+def uv(*words):
+    subprocess.run([BIN / "uv", "--quiet", *words], check=True, cwd=ROOT.parent)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_init_and_run_do_the_main_job_in_a_new_environment(tmp_path, source):
+    """The wheel comes with MPI, and the git URL without."""
+    home = tmp_path / "my dossier é"
+    home.mkdir()
+    if source == "wheel":
+        uv("build", "--wheel", ROOT, "--out-dir", tmp_path)
+    package = (
+        f"ecosim[mpich] @ {next(tmp_path.glob('*.whl')).as_uri()}"
+        if source == "wheel"
+        else f"git+{ROOT.as_uri()}"
+    )
+    uv("venv", "--python", sys.executable, home / "env")
+    uv(
+        "pip",
+        "install",
+        "--python",
+        home / "env/bin/python",
+        "--compile-bytecode",
+        "-c",
+        ROOT / "envs/requirements.txt",
+        package,
+    )
+    with Desk(home, home / "env/bin") as desk:
+        desk.environment["PATH"] = "/usr/bin:/bin"
+        if source == "git":  # hide any MPI that this machine has
+            desk.environment["MPI4PY_LIBMPI"] = "absent.so"
+        desk.ecosim("init", "c.yaml")
+        assert desk.run() == 114
+        assert desk.said.splitlines()[-1] == f"Report: {desk.folder / 'report.html'}"
+        assert ("pip install mpich" in desk.said) == (source == "git")
+        assert ("in a world of 2" in desk.job_log()) == (source == "wheel")
+        assert (desk.folder / "figures/connectivity/percolation.pdf").exists()
+
+
+def test_the_bak_sneppen_plugin_finds_its_known_threshold(desk):
+    desk.ecosim("run", ROOT / "examples/bak_sneppen.yaml")
+    folder = desk.root / "results/bak_sneppen"
+    (claim,) = pd.read_csv(folder / "claims.csv").itertuples()
+    assert claim.value == pytest.approx(0.667, abs=0.01) and claim.verdict == "agrees"
+    assert (folder / "figures/rings/threshold.png").exists() and (
+        folder / "figures/rings/lifetimes.png"
+    ).exists()
+    assert "identical" in desk.ecosim("replay", folder, "--plugin", ROOT / "examples/bak_sneppen.py")
