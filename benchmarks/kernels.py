@@ -1,11 +1,12 @@
 """Each kernel, recording on, beside its baseline on one core. Compile time is left out."""
 
 import json
+import math
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -29,7 +30,7 @@ def _program(name: str) -> Path:
     return program
 
 
-def baseline(name: str, **arguments: Any) -> float:
+def baseline(name: str, /, **arguments: Any) -> float:
     words = [f"{key}={value}" for key, value in arguments.items()]
     return json.loads(subprocess.check_output([_program(name), *words]))["seconds"]
 
@@ -39,10 +40,10 @@ def ours(model: str, **parameters: Any) -> float:
 
 
 def _ratio(
-    name: str, theirs: Callable[[int], float], own: Callable[[int], float], target: float | None
+    name: str, theirs: Callable[..., float], own: Callable[..., float], target: float = -math.inf
 ) -> Row:
     """The median over seeds of back-to-back pairs, which a drifting machine affects alike."""
-    pairs = [(theirs(seed), own(seed)) for seed in range(1, PAIRS + 1)]
+    pairs = [(theirs(seed=seed), own(seed=seed)) for seed in range(1, PAIRS + 1)]
     ratios = [a / b for a, b in pairs]
     detail = f"{min(ratios):.1f} to {max(ratios):.1f}; ours {median(b for _, b in pairs):.2f} s"
     return Row(name, median(ratios), "×", at_least=target, detail=detail)
@@ -51,31 +52,27 @@ def _ratio(
 def network() -> Iterator[Row]:
     ours("network", warmup=0, duration=1)
     for size, span, target in ((100, 1e5, 8), (400, 3e4, 6), (10_000, 500, 3)):
-        for step in (0.1, 1):
-            yield _ratio(
-                f"network, N = {size}, against dt = {step}",
-                lambda seed: baseline("network", N=size, dt=step, warmup=0, time=span, seed=seed),
-                lambda seed: ours("network", N=size, warmup=0, duration=span, seed=seed),
-                target if step == 0.1 else None,
-            )
+        theirs = partial(baseline, "network", N=size, warmup=0, time=span)
+        own = partial(ours, "network", N=size, warmup=0, duration=span)
+        yield _ratio(f"network, N = {size}, against dt = 0.1", partial(theirs, dt=0.1), own, target)
+        yield _ratio(f"network, N = {size}, against dt = 1", partial(theirs, dt=1), own)
     small, large = (ours("network", N=size, warmup=0, duration=500) for size in (10_000, 100_000))
     yield Row(
-        "network, power of N in the cost, from N = 10,000 to 100,000",
-        np.log10(large / small),
-        "",
-        at_most=1.5,
+        "network, power of N in the cost, from 10,000 to 100,000", np.log10(large / small), "", at_most=1.5
     )
 
 
 def chain() -> Iterator[Row]:
     ours("chain", warmup=0, duration=1)
     for size, steps in ((100, 10**7), (1000, 10**6)):
+        theirs = partial(baseline, "chain", N=size, warmup=0, steps=steps)
         yield _ratio(
-            f"chain, N = {size}",
-            lambda seed: baseline("chain", N=size, warmup=0, steps=steps, seed=seed),
-            lambda seed: ours("chain", N=size, warmup=0, duration=steps, seed=seed),
-            2.5,
+            f"chain, N = {size}", theirs, partial(ours, "chain", N=size, warmup=0, duration=steps), 2.5
         )
+
+
+def _after_warmup(measure: Callable[..., float], length: str, seed: int) -> float:
+    return measure(seed=seed, **{length: 100_000}) - measure(seed=seed, **{length: 16})
 
 
 def tangled() -> Iterator[Row]:
@@ -85,33 +82,12 @@ def tangled() -> Iterator[Row]:
         ("tangled_b", "B", 2**19, 1.5),
         ("holling", "holling", 2**18, 2),
     ):
-        yield _ratio(
-            model,
-            lambda seed: baseline("tangled", model=name, warmup=0, generations=span, seed=seed),
-            lambda seed: ours(model, warmup=0, duration=span, seed=seed),
-            target,
-        )
-
-    def theirs(seed: int, span: int) -> float:
-        return baseline("tangled", model="adaptive", cap=0.9, C=0.2, warmup=5e4, generations=span, seed=seed)
-
-    def own(seed: int, span: int) -> float:
-        return ours(
-            "holling",
-            adaptive=True,
-            max_interaction=0.9,
-            connectance=0.2,
-            warmup=5e4,
-            duration=span,
-            seed=seed,
-        )
-
-    yield _ratio(
-        "holling, high-diversity phase",
-        lambda seed: theirs(seed, 100_000) - theirs(seed, 16),
-        lambda seed: own(seed, 100_000) - own(seed, 16),
-        4,
-    )
+        theirs = partial(baseline, "tangled", model=name, warmup=0, generations=span)
+        yield _ratio(model, theirs, partial(ours, model, warmup=0, duration=span), target)
+    theirs = partial(baseline, "tangled", model="adaptive", cap=0.9, C=0.2, warmup=5e4)
+    own = partial(ours, "holling", adaptive=True, max_interaction=0.9, connectance=0.2, warmup=5e4)
+    pair = (partial(_after_warmup, theirs, "generations"), partial(_after_warmup, own, "duration"))
+    yield _ratio("holling, high-diversity phase", *pair, 4)
 
 
 def _settle_with_scipy(growth: np.ndarray, matrix: np.ndarray, start: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """One measured figure and its target."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -8,16 +9,18 @@ class Row:
     name: str
     value: float
     unit: str
-    at_least: float | None = None
-    at_most: float | None = None
+    at_least: float = -math.inf
+    at_most: float = math.inf
     detail: str = ""
 
     @property
     def met(self) -> bool:
-        return (self.at_least is None or self.value >= self.at_least) and (
-            self.at_most is None or self.value <= self.at_most
-        )
+        return self.at_least <= self.value <= self.at_most
 
     def __str__(self) -> str:
-        target = f"≥ {self.at_least:g}" if self.at_least else f"≤ {self.at_most:g}" if self.at_most else ""
-        return f"| {self.name} | {self.value:.3g} {self.unit} | {target}{'' if self.met else ' MISSED'} | {self.detail} |"
+        bounds = (("≥", self.at_least), ("≤", self.at_most))
+        target = " ".join(f"{sign} {bound:g}" for sign, bound in bounds if math.isfinite(bound))
+        value = f"{self.value:.0f}" if self.value >= 100 else f"{self.value:.3g}"
+        return (
+            f"| {self.name} | {value} {self.unit} | {target}{'' if self.met else ' MISSED'} | {self.detail} |"
+        )

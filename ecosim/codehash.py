@@ -9,6 +9,8 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
+from ecosim.plugin_scope import narrow
+
 _ROOT = Path(__file__).resolve().parent.parent
 # Plumbing that computes no stored number. Editing it must not cost anyone a rerun.
 _NEUTRAL = {
@@ -23,8 +25,8 @@ _NEUTRAL = {
 
 
 @cache
-def code_hash(module: str) -> str:
-    """Hash a module together with all that it imports from ecosim or from its own source tree."""
+def code_hash(module: str, part: str = "") -> str:
+    """Hash a module, or a plugin's `part`, with all that it imports from ecosim or its own source tree."""
     roots = [_source_root(module), _ROOT]
     parts: dict[str, str] = {}
     pending = [module]
@@ -32,7 +34,7 @@ def code_hash(module: str) -> str:
         name = pending.pop()
         if name in parts or name in _NEUTRAL or not (path := _locate(name, roots, module)):
             continue
-        parts[name], imports = _read(path, name)
+        parts[name], imports = _read(path, name, part if name == module else "")
         pending += imports
     return hashlib.sha256("".join(sorted(parts.values())).encode()).hexdigest()[:16]
 
@@ -62,8 +64,8 @@ def _locate(name: str, roots: list[Path], start: str) -> Path | None:
 
 
 @cache
-def _read(path: Path, name: str) -> tuple[str, tuple[str, ...]]:
-    tree = ast.parse(path.read_bytes())
+def _read(path: Path, name: str, part: str) -> tuple[str, tuple[str, ...]]:
+    tree = narrow(ast.parse(path.read_bytes()), part)
     package = name if path.name == "__init__.py" else name.rpartition(".")[0]
     return hashlib.sha256(_canonical(tree).encode()).hexdigest(), tuple(_imports(tree, package))
 

@@ -25,7 +25,7 @@ def canonical(value: Any) -> str:
 
 
 def model_code(model: Model[Any]) -> str:
-    return code_hash(type(model).__module__)
+    return code_hash(type(model).__module__, type(model).__name__)
 
 
 def normalise(model: Model[Any], given: Mapping[str, Any]) -> dict[str, Any]:

@@ -52,6 +52,10 @@ class _Threshold(NamedTuple):
     reason: str
 
 
+def _unplaced(reason: str) -> _Threshold:
+    return _Threshold(np.full(_RESAMPLES + 1, np.nan), math.nan, reason)
+
+
 def _extrapolate(sheets: Sheets, label: str, grid: _Grid, quantity: int) -> Array:
     """Lines in 1/N, with weights in proportion to N. Returns the limits, as (resample, z)."""
     limits = np.full((_RESAMPLES + 1, len(grid.z)), np.nan)
@@ -87,10 +91,10 @@ def _extrapolate(sheets: Sheets, label: str, grid: _Grid, quantity: int) -> Arra
 def _locate(find: Callable[..., Place], z: Array, *curves: Array) -> _Threshold:
     found = find(z, *(curve[0] for curve in curves))
     if found.reason:
-        return _Threshold(np.full(_RESAMPLES + 1, np.nan), math.nan, found.reason)
+        return _unplaced(found.reason)
     samples = np.array([find(z, *resample).z for resample in zip(*curves, strict=True)])
     if np.isnan(samples).mean() > 1 / 3:
-        return _Threshold(samples * np.nan, math.nan, "the replicates scatter too much to place it")
+        return _unplaced("the replicates scatter too much to place it")
     return _Threshold(samples, found.resolution, "")
 
 
@@ -118,11 +122,9 @@ def _report(
 def _crossings(sheets: Sheets, label: str, grid: _Grid) -> _Threshold:
     """R·N^⅓ of each size against a size half as large or less. The largest pair stands for the limit."""
     scaled = grid.means[:, CLUSTER] * np.cbrt(grid.sizes)[:, None]
-    found = [
-        _locate(lambda z, y: Place(reason="a crossing needs two or more values of N"), grid.z, scaled[:, 0])
-    ]
+    found = [_unplaced("a crossing needs two or more values of N")]
     for row, size in list(enumerate(grid.sizes))[1:]:
-        partner = max(0, np.count_nonzero(grid.sizes <= size / 2) - 1)
+        partner = max(0, int((grid.sizes <= size / 2).sum()) - 1)
         found.append(_locate(crossing, grid.z, scaled[:, partner], scaled[:, row]))
         method = f"R·N^⅓ crosses that of N = {grid.sizes[partner]}"
         _report(sheets, label, grid, size, "percolation_crossing", found[-1], method)
@@ -162,7 +164,7 @@ def _analyse(sheets: Sheets, label: str, grid: _Grid) -> None:
     limits = [_extrapolate(sheets, label, grid, quantity) for quantity in (RATE, CLUSTER)]
     extinction, cluster = (_locate(onset, grid.z, limit) for limit in limits)
     if len(grid.sizes) < 2:
-        extinction = cluster = extinction._replace(reason="a limit needs two or more values of N")
+        extinction = cluster = _unplaced("a limit needs two or more values of N")
     crossed = _crossings(sheets, label, grid)
     systematic = math.hypot(crossed.systematic, extinction.systematic)
     gap = _Threshold(crossed.samples - extinction.samples, systematic, extinction.reason or crossed.reason)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -59,7 +59,7 @@ def _averages(run: Run, phases: Phases) -> dict[str, dict[str, float]]:
 def _add_switches(sheets: Sheets, point: Point, switches: list[Switch | None]) -> None:
     rows = []
     for run, switch in zip(point.runs, switches, strict=True):
-        row = [np.nan] * 3
+        row: list[Any] = [np.nan] * 3
         if switch:
             time, after = run.series["time"], run.series["diversity"][switch.stop :]
             row = [time[switch.start], time[switch.stop] - time[switch.start], np.mean(after < switch.divide)]

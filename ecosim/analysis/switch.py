@@ -40,7 +40,7 @@ def find_switch(diversity: Array, jump: float = JUMP) -> Switch | None:
 
 
 def split_phases(runs: Sequence[Run], jump: float = JUMP) -> list[tuple[Switch | None, Phases]]:
-    """Replicates that never switch take the phase that they resemble. If none switches, there is one phase."""
+    """A replicate that never switches takes the phase that it resembles. If none does, there is one phase."""
     found = []
     for run in runs:
         diversity = run.series["diversity"]

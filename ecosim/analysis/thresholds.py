@@ -1,4 +1,4 @@
-"""Locates a transition on a curve. Each function gives NaN, or a reason, where the curve does not show one."""
+"""Locates a transition on a curve. Where the curve shows none, each function gives a reason."""
 
 import math
 from typing import NamedTuple

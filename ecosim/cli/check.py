@@ -61,5 +61,6 @@ def check_campaign(source: Path, results: Path, cores: int | None, as_json: bool
         longest = max(task.cost.seconds for task in plan.missing.values())
         wall = max(total["core_hours_left"] * 3600 / cores, min(longest, total["core_hours_left"] * 3600))
         print(
-            f"The simulations need about {time_span(wall)} on {count(cores, 'core')}; the longest run, {time_span(longest)}."
+            f"The simulations need about {time_span(wall)} on {count(cores, 'core')}; the longest run, "
+            f"{time_span(longest)}."
         )

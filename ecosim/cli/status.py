@@ -56,7 +56,8 @@ def show_status(target: Path | None, results: Path, as_json: bool) -> None:
     print_table(rows)
     for failure in total.failures[:_FAILURES_SHOWN]:
         print(
-            f"failed: {failure['run_id']} ({failure['study']}, replicate {failure['replicate']}): {failure['reason']}"
+            f"failed: {failure['run_id']} ({failure['study']}, replicate {failure['replicate']}): "
+            f"{failure['reason']}"
         )
     if total.failed > _FAILURES_SHOWN:
         print(f"and {total.failed - _FAILURES_SHOWN:,} more; --json lists all")

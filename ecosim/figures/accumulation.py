@@ -34,7 +34,8 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
         heading(figure, label)
         legend(figure)
         caption = (
-            f"Species that reached {rows['level'].iloc[0]} individuals, in replicate {rows['replicate'].iloc[0]}; "
-            f"(b) is the shaded part of (a). Over all replicates, each recurs {quoted(tables, label, 'recurrence')} times."
+            f"Species that reached {rows['level'].iloc[0]} individuals, in replicate "
+            f"{rows['replicate'].iloc[0]}; (b) is the shaded part of (a). Over all replicates, each recurs "
+            f"{quoted(tables, label, 'recurrence')} times."
         )
         yield Plate(named(label), figure, caption)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from ecosim.analysis.sheets import Tables
-from ecosim.figures.style import JOINED, COLOURS, Plate, by, dots, heading, legend, named, panels
+from ecosim.figures.style import COLOURS, JOINED, Plate, by, dots, heading, legend, named, panels
 from ecosim.figures.words import BARS, quoted
 from ecosim.models.base import Model
 
@@ -17,7 +17,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 def _places(nodes: pd.DataFrame) -> np.ndarray:
-    """Height is the trophic level, and species with no chain to the resource lie at 0. With no levels, a ring."""
+    """Height is the trophic level, or 0 with no chain to the resource. With no levels at all, a ring."""
     if nodes["level"].isna().all():
         angle = 2 * np.pi * np.arange(len(nodes)) / len(nodes)
         return np.column_stack([np.sin(angle), np.cos(angle)])
@@ -79,8 +79,8 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
         species, mean_level = (quoted(tables, label, name) for name in ("species", "mean_level"))
         caption = (
             f"(a) The stored community of median size: replicate {nodes['replicate'].iloc[0]}, generation "
-            f"{nodes['time'].iloc[0]:,}. Markers grow with population, and lines with strength. Species at level 0 "
-            f"have no chain to the resource. (b) Degrees in all the stored webs, which have {species} species, "
-            f"and a mean trophic level of {mean_level}. {BARS}"
+            f"{nodes['time'].iloc[0]:,}. Markers grow with population, and lines with strength. Species at "
+            "level 0 have no chain to the resource. (b) Degrees in all the stored webs, which have "
+            f"{species} species, and a mean trophic level of {mean_level}. {BARS}"
         )
         yield Plate(named(label), figure, caption)

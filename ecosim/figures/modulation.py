@@ -7,9 +7,9 @@ import pandas as pd
 
 from ecosim.analysis.sheets import Tables
 from ecosim.figures.style import (
-    JOINED,
     COLOURS,
     GUIDE,
+    JOINED,
     Plate,
     by,
     dots,
@@ -84,5 +84,8 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
             gaps.axvline(whole, **GUIDE)
         legend(figure)
         lags = listed(tables, [label for label, _ in curves], "predator_lag")
-        caption = f"(a to c) Averages against the phase of g(t), which is above 1 in the shade. (d) P(t). The predators lag the prey by {lags}."
+        caption = (
+            "(a to c) Averages against the phase of g(t), which is above 1 in the shade. (d) P(t). The "
+            f"predators lag the prey by {lags}."
+        )
         yield Plate("_".join(filter(None, ["phase", name])), figure, f"{caption} {BARS}")

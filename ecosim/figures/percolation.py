@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
 from ecosim.analysis.sheets import Tables
-from ecosim.figures.style import JOINED, COLOURS, Plate, by, dots, heading, legend, named, panels
+from ecosim.figures.style import COLOURS, JOINED, Plate, by, dots, heading, legend, named, panels
 from ecosim.figures.words import BARS, quoted
 from ecosim.models.base import Model
 
@@ -77,8 +77,9 @@ class _Study:
             self.mark(axes[1], "percolation_threshold"),
         )
         caption = (
-            f"(a) The extinction rate, whose limit vanishes at: {stops}. (b) The largest cluster, whose limit "
-            f"vanishes at: {breaks}. Each threshold is where the steepest tangent meets zero; bands are 95% intervals."
+            f"(a) The extinction rate, whose limit vanishes at: {stops}. (b) The largest cluster, whose "
+            f"limit vanishes at: {breaks}. Each threshold is where the steepest tangent meets zero; bands "
+            "are 95% intervals."
         )
         return self.plate("", figure, caption)
 
@@ -102,7 +103,10 @@ class _Study:
             panel.set(xlabel="$1/N$", ylabel=text, xlim=(0, 1.04 * ends[1]))
             panel.locator_params(axis="x", nbins=4)
         figure.colorbar(scale, ax=axes, label="$z$", pad=0.02)
-        caption = "The fits against 1/N. A dashed line misses a size by over 3 standard errors, and its limit has a wider error."
+        caption = (
+            "The fits against 1/N. A dashed line misses a size by over 3 standard errors, and its limit "
+            "has a wider error."
+        )
         return self.plate("extrapolation", figure, caption)
 
     def scaling(self) -> Plate:
@@ -147,8 +151,9 @@ class _Study:
         drift.set_xticks(sizes, [f"{size}" for size in sizes])
         drift.set_xticks([], minor=True)
         caption = (
-            f"(a) Finite-size scaling of the largest cluster, whose curves cross at: {crossed}. (b) The same, close up. "
-            "(c) Runs with no extinction in their last quarter. (d) How the thresholds drift with N."
+            f"(a) Finite-size scaling of the largest cluster, whose curves cross at: {crossed}. (b) The "
+            "same, close up. (c) Runs with no extinction in their last quarter. (d) How the thresholds "
+            "drift with N."
         )
         return self.plate("scaling", figure, caption)
 

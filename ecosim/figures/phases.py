@@ -28,8 +28,8 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
         legend(figure)
         times = ", ".join(f"{time:.3g}" for time in found["time"].dropna().sort_values())
         caption = (
-            f"Replicate {replicate}, with running means. {found['time'].count()} of {len(found)} runs switch to high "
-            f"diversity{times and f', at {times} {model.time_unit}'}."
+            f"Replicate {replicate}, with running means. {found['time'].count()} of {len(found)} runs "
+            f"switch to high diversity{times and f', at {times} {model.time_unit}'}."
         )
         yield Plate("_".join(filter(None, ["series", named(label)])), figure, caption)
     for name, figure, caption in psd.draw(tables, model) if "spectra" in tables else ():

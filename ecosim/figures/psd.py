@@ -63,7 +63,10 @@ def _plate(name: str, tables: Tables, model: Model[Any], contents: dict[str, lis
         panel.set_title(f"{panel.get_title('left')} {column_label(model, column, 48)}".strip())
     for spare in axes[len(contents) :]:
         spare.remove()
-    caption = "Power spectra in logarithmic bins, averaged over replicates. Lines are least-squares fits, over their range."
+    caption = (
+        "Power spectra in logarithmic bins, averaged over replicates. Lines are least-squares fits, over "
+        "their range."
+    )
     return Plate(name, figure, f"{caption} {BARS}")
 
 

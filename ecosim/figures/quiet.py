@@ -41,7 +41,7 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
             f"{quoted(tables, row.curve, 'exponent')} ({row.cutoff:g})" for row in found.itertuples()
         )
         caption = (
-            "(a) The rate of change of the entropy, with the cutoffs marked. (b) Durations for which |dS/dt| stays "
-            f"under each. Maximum-likelihood exponents: {exponents or 'none'}. {BARS}"
+            "(a) The rate of change of the entropy, with the cutoffs marked. (b) Durations for which "
+            f"|dS/dt| stays under each. Maximum-likelihood exponents: {exponents or 'none'}. {BARS}"
         )
         yield Plate(named(label), figure, caption)

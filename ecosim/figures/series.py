@@ -51,8 +51,8 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
         legend(figure)
         about = shown.loc[label]
         caption = (
-            f"Replicate {about['replicate']:.0f}, drawn every {show(float(about['spacing']))} {model.time_unit} "
-            f"(thin), with running means over {show(float(about['window']))} (thick)."
+            f"Replicate {about['replicate']:.0f}, drawn every {show(float(about['spacing']))} "
+            f"{model.time_unit} (thin), with running means over {show(float(about['window']))} (thick)."
         )
         if about["points"] > len(shown):
             caption += f" {len(shown)} of {about['points']:.0f} points are drawn; see the option max_points."

@@ -44,8 +44,8 @@ def describe_fits(tables: Tables, labels: list[str]) -> str:
     )
     exponents, slopes = (listed(tables, labels, name) for name in ("exponent", "slope"))
     return (
-        f"Lines are maximum-likelihood fits, over their range. Exponent: {exponents}. Least-squares slope over "
-        f"the same range: {slopes}; a gap between the two shows a bend. Better fit: {better}. {BARS}"
+        f"Lines are maximum-likelihood fits, over their range. Exponent: {exponents}. Least-squares slope "
+        f"over the same range: {slopes}; a gap between the two shows a bend. Better fit: {better}. {BARS}"
     )
 
 

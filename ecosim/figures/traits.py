@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ecosim.analysis.sheets import Tables
-from ecosim.figures.style import JOINED, COLOURS, Plate, dots, key_line, legend, named, pages, panels, plain
+from ecosim.figures.style import COLOURS, JOINED, Plate, dots, key_line, legend, named, pages, panels, plain
 from ecosim.figures.words import BARS
 from ecosim.models.base import Model
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ecosim.analysis.points import LONE_LABEL
 from ecosim.campaign.keys import Claim
 from ecosim.errors import InputError
 from ecosim.validation import match_name
@@ -34,6 +35,8 @@ def _rule(claim: Claim) -> str:
 def _look_up(estimates: pd.DataFrame, quantity: str, point: str | None) -> Any:
     quantity = match_name(quantity, estimates["quantity"].unique(), "quantity")
     rows = estimates[estimates["quantity"] == quantity].set_index("point")
+    if point is None and LONE_LABEL in rows.index:
+        point = LONE_LABEL
     if point is None and len(rows) > 1:
         raise InputError(f"the claim needs a `point`; allowed: {'; '.join(rows.index[:20])}")
     return rows.iloc[0] if point is None else rows.loc[match_name(point, rows.index, "point")]

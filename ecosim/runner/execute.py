@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ecosim.errors import RunFailedError, StoreError
-from ecosim.models.base import Records, State
+from ecosim.models.base import State
 from ecosim.provenance import provenance
 from ecosim.registry import get_model
 from ecosim.run import COMPLETE, EXTINCT, FAILED
@@ -40,7 +40,7 @@ class Executor:
             self._advance(simulation, journal, spec.run_id, seconds)
             kept = with_rows(simulation.state, journal.shapes) if "duration" in spec.values else None
             records, summary, extinct = simulation.finish()
-            _append(journal, records)
+            journal.extend(records)
             ending = Ending(EXTINCT if extinct else COMPLETE, summary, 0, {}, state=kept)
         except (OSError, MemoryError):
             raise
@@ -83,7 +83,7 @@ class Executor:
     ) -> None:
         saved_at = time.monotonic()
         while True:
-            _append(journal, simulation.advance())
+            journal.extend(simulation.advance())
             if simulation.done:
                 return
             stop = self.must_stop()
@@ -93,9 +93,3 @@ class Executor:
             if stop:
                 raise Stopped
             self.on_progress(run_id, simulation.progress)
-
-
-def _append(journal: Journal, records: Records) -> None:
-    for group, columns in records.items():
-        for name, block in columns.items():
-            journal.append(f"{group}/{name}", block)

@@ -147,7 +147,7 @@ def write_bundle(folder: Folder, name: str, run_ids: list[str]) -> None:
 
 
 def thin_bundle(folder: Folder, name: str, kept: list[str]) -> None:
-    """Keep only some of a bundle's runs. It keeps its name, so that runs.csv and the entry files still hold."""
+    """Keep only some of a bundle's runs. It keeps its name, so runs.csv and the entry files still hold."""
     path = folder.bundle(name)
     folder.spare_bundle(name).unlink(missing_ok=True)
     if not kept:

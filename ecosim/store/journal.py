@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ecosim.errors import StoreError
-from ecosim.models.base import Array, State
+from ecosim.models.base import Array, Records, State
 from ecosim.store.files import write_error, written_aside
 from ecosim.store.folder import Folder
 
@@ -63,6 +63,11 @@ class Journal:
             self._pending_bytes += block.nbytes + 200
         if self._pending_bytes > _BUFFER_BYTES:
             self._flush(sync=False)
+
+    def extend(self, records: Records) -> None:
+        for group, columns in records.items():
+            for name, block in columns.items():
+                self.append(f"{group}/{name}", block)
 
     def _joined(self) -> dict[str, Array]:
         return {

@@ -58,7 +58,7 @@ def mean_field(
 
 
 def community_mean_field(run: Run, min_population: int = 100) -> tuple[Array, MeanField]:
-    """The genomes of a run's last species with at least `min_population` individuals, and their fixed point."""
+    """The genomes that end a run with at least `min_population` individuals, and their fixed point."""
     if run.model not in ("tangled_a", "tangled_b"):
         raise InputError(f"the mean field is for tangled_a and tangled_b, not {run.model}")
     final, p = dict(run.final), run.parameters

@@ -95,7 +95,7 @@ def _stored_bundles(plan: Plan) -> dict[str, dict[str, Task]]:
 
 
 def _code(reference: str) -> str:
-    return code_hash(reference.partition(":")[0])
+    return code_hash(*reference.split(":"))
 
 
 def _study_brief(campaign: Campaign, study: Study, plan: Plan, homes: dict[str, str]) -> dict[str, Any]:

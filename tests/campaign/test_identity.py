@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecosim.campaign.plan import MAX_JOBS, Task, pack
+from ecosim.codehash import code_hash
 from ecosim.models.base import Cost
 from ecosim.simulation import make_spec
 from ecosim.store.folder import Folder
@@ -45,6 +46,29 @@ def test_an_edit_changes_only_the_hashes_of_code_that_uses_it(tmp_path, file, ad
     with (tmp_path / "ecosim" / file).open("a") as source:
         source.write(f"\n{addition}\n")
     assert [m for m, a, b in zip(MODULES, hashes(ROOT), hashes(tmp_path), strict=True) if a != b] == changed
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "changed"),
+    [
+        ("fitness.argmin()", "fitness.argmax()", ["BakSneppen"]),
+        ("Field(200, ge=3)", "Field(300, ge=3)", ["BakSneppen"]),
+        (".mean() - 1", ".mean() - 2", ["threshold"]),
+        ('fmt="o"', 'fmt="s"', ["draw_threshold"]),
+        (
+            "import numba\n",
+            "import numba\nnumba.config.OPT = 0\n",
+            ["BakSneppen", "threshold", "draw_threshold"],
+        ),
+    ],
+)
+def test_the_parts_of_one_plugin_go_stale_apart(tmp_path, monkeypatch, old, new, changed):
+    monkeypatch.syspath_prepend(tmp_path)
+    source, names = (ROOT / "examples/bak_sneppen.py").read_text(), [f"{tmp_path.name}_{n}" for n in "ab"]
+    for name, text in zip(names, (source, source.replace(old, new)), strict=True):
+        (tmp_path / f"{name}.py").write_text(text)
+    parts = ("BakSneppen", "threshold", "draw_threshold")
+    assert [part for part in parts if code_hash(names[0], part) != code_hash(names[1], part)] == changed
 
 
 def test_the_stream_ignores_length_recording_and_the_integrator():

@@ -133,9 +133,8 @@ def test_a_range_has_the_values_that_a_user_would_type(tmp_path_factory, start, 
         tmp_path_factory.getbasetemp() / "range.yaml",
         [(start + n * step) / 100 for n in range(steps + 1)],
     )
-    path.write_text(
-        f"studies: {{s: {{model: network, grid: {{z: {{from: {values[0]}, to: {values[-1]}, step: {step / 100}}}}}}}}}"
-    )
+    grid = {"z": {"from": values[0], "to": values[-1], "step": step / 100}}
+    path.write_text(json.dumps({"studies": {"s": {"model": "network", "grid": grid}}}))
     assert [json.loads(point.parameters)["z"] for point in load_campaign(path).studies[0].points] == values
 
 

@@ -47,7 +47,8 @@ def test_averages_agree_with_the_baseline(program, arguments):
     runs = [ecosim.simulate(model, replicate=replicate, **parameters) for replicate in range(12)]
     for row in CASES[program, arguments].itertuples():
         values = pd.Series([measure(run, row.quantity) for run in runs])
-        # A few runs that all froze, or all did not, understate the baseline's scatter. Ours then stands in for it.
+        # A few runs that all froze, or all did not, understate the baseline's scatter.
+        # Ours then stands in for it.
         near_threshold = float(parameters.get("z", 4)) < 2
         theirs = (
             max(row.standard_error, values.std() / np.sqrt(row.seeds))

@@ -69,7 +69,8 @@ def test_with_no_mpi_library_jobs_have_one_rank(desk):
 
 def test_importing_and_simulating_start_no_mpi_and_help_loads_no_science(desk):
     script = (
-        "import sys, ecosim.cli.commands; assert not {'numpy', 'pydantic', 'snakemake'} & set(sys.modules); "
-        "import ecosim; ecosim.simulate('may'); ecosim.load; print(sorted({'mpi4py', 'snakemake'} & set(sys.modules)))"
+        "import sys, ecosim.cli.commands; assert not {'numpy', 'pydantic', 'snakemake'} & "
+        "set(sys.modules); import ecosim; ecosim.simulate('may'); ecosim.load; print(sorted({'mpi4py', "
+        "'snakemake'} & set(sys.modules)))"
     )
     assert desk.call(BIN / sys.executable, "-c", script) == "[]\n"

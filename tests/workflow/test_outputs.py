@@ -148,7 +148,10 @@ PROBE = """<iframe src="report.html" style="width: WIDTHpx; height: 800px; borde
 def test_the_report_opens_alone_in_a_browser(desk, tmp_path, width):
     shutil.copy(desk.folder / "report.html", tmp_path)
     (tmp_path / "probe.html").write_text(PROBE.replace("WIDTH", str(width)))
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
+    flags = (
+        "headless disable-gpu disable-quic no-first-run disable-background-networking "
+        "disable-component-update"
+    )
     flags += " disable-sync allow-file-access-from-files dump-dom" + " no-sandbox" * (os.geteuid() == 0)
     words = [
         tool("chromium"),

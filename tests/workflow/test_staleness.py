@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from desk import PLUGINS, Desk, assert_as_if_fresh, chain_study
 
+pytestmark = pytest.mark.xdist_group("staleness")
 ANALYSIS = """
 import pandas as pd
 import ecosim

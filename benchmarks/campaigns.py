@@ -1,0 +1,186 @@
+"""Whole campaigns, through the real command."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from statistics import median
+from typing import Any, NamedTuple
+
+import psutil
+
+import ecosim
+from benchmarks.report import Row
+from ecosim.simulation import Simulation, make_spec
+from ecosim.store.folder import Folder
+from ecosim.store.journal import Journal
+from ecosim.workflow.site import choose_site
+
+
+class Usage(NamedTuple):
+    seconds: float
+    peak_mb: dict[str, float]  # by module: the largest resident size that a process of it was seen to have
+
+
+@contextmanager
+def _campaign(**studies: Any) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as scratch:
+        (Path(scratch) / "c.yaml").write_text(json.dumps({"studies": studies}))
+        yield Path(scratch)
+
+
+def _note_peaks(process: psutil.Process, peaks: dict[str, float]) -> None:
+    for member in process.children(recursive=True):
+        with suppress(psutil.Error, OSError, IndexError):
+            status = Path(f"/proc/{member.pid}/status").read_text()
+            module, peak = member.cmdline()[3], int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+            peaks[module] = max(peaks.get(module, 0), peak)
+
+
+def _run(home: Path, *options: str, **variables: str) -> Usage:
+    command, started = [sys.executable, "-m", "ecosim", "run", "c.yaml", *options], time.perf_counter()
+    process = psutil.Popen(
+        command, cwd=home, env=os.environ | variables, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    peaks: dict[str, float] = {}
+    while True:
+        with suppress(psutil.TimeoutExpired):
+            if process.wait(0.25):
+                raise RuntimeError(f"{' '.join(command)} failed")
+            return Usage(time.perf_counter() - started, peaks)
+        with suppress(psutil.NoSuchProcess):
+            _note_peaks(process, peaks)
+
+
+def _cpu_seconds(home: Path) -> float:
+    return sum(run.cpu_seconds for run in ecosim.load(home / "results/c"))
+
+
+def ranks() -> Iterator[Row]:
+    ecosim.simulate("network", warmup=0, duration=1)
+    study = {"model": "network", "parameters": {"N": 400, "duration": 5e4}, "replicates": 100}
+    walls, cpus = [], []
+    for count in ("1", "2"):
+        with _campaign(s=study) as home:
+            walls.append(_run(home, "--cores", count).seconds)
+            cpus.append(_cpu_seconds(home))
+    detail = (
+        f"{walls[0]:.0f} s and {walls[1]:.0f} s; side by side, the same runs took {cpus[1] / cpus[0]:.2f}× "
+        "the CPU time"
+    )
+    yield Row("two ranks against one, end to end", walls[0] / walls[1], "×", at_least=1.8, detail=detail)
+
+
+def memory() -> Iterator[Row]:
+    dense = {"model": "network", "parameters": {"duration": 1e7, "sample_every": 1}}
+    with _campaign(long={"model": "holling", "analyses": ["psd", "quiet"]}, dense=dense) as home:
+        peaks = _run(home, "--cores", "2", NUMBA_CACHE_DIR=str(home / "cache")).peak_mb
+        results = ecosim.load(home / "results/c")
+        recorded = sum(column.nbytes for column in results[1].series.values()) / 1e6
+        detail = f"compiling too; the network run records {recorded:.0f} MB"
+        yield Row(
+            "memory of a rank: 2²⁴ generations, and 10⁷ samples",
+            peaks["ecosim.runner"],
+            "MB",
+            at_most=400,
+            detail=detail,
+        )
+        yield Row("memory of the analyses of 2²⁴ generations", peaks["ecosim.workflow"], "MB")
+        (home / "c.yaml").write_text(json.dumps({"studies": {"long": {"model": "holling"}}}))
+        subprocess.run(
+            [sys.executable, "-m", "ecosim", "clean", "c.yaml", "--delete"],
+            cwd=home,
+            check=True,
+            capture_output=True,
+        )
+        size = sum(path.stat().st_size for path in home.glob("results/c/runs/*")) / 1e6
+        yield Row("disk for 2²⁴ generations of holling", size, "MB", at_most=150)
+
+
+def checkpoints() -> Iterator[Row]:
+    """Every second, which is 300 times as often as by default."""
+    for model, parameters in (("network", {"N": 12_800}), ("holling", {})):
+        with tempfile.TemporaryDirectory() as scratch:
+            (folder := Folder(Path(scratch))).unfinished.mkdir()
+            journal, simulation = (
+                Journal(folder, "run"),
+                Simulation(make_spec(model, 1, 0, parameters | {"warmup": 0})),
+            )
+            simulation.advance()
+            saves = []
+            for _ in range(12):
+                started = time.perf_counter()
+                while (ended := time.perf_counter()) < started + 1:
+                    journal.extend(simulation.advance())
+                journal.save(simulation.state, 0, simulation.progress)
+                saves.append((time.perf_counter() - ended) / (ended - started))
+        detail = f"the last four cost {median(saves[-4:]) / median(saves[:4]):.1f}× the first four"
+        label = " ".join([model, *(f"{key} = {value}" for key, value in parameters.items())])
+        yield Row(
+            f"a checkpoint every second: {label}",
+            100 * sum(saves) / len(saves),
+            "%",
+            at_most=2,
+            detail=detail,
+        )
+
+
+def invasion_map() -> Iterator[Row]:
+    ecosim.simulate("invasion")
+    grid = {
+        "invader_growth": {"from": 1, "to": 2, "step": 0.025},
+        "invader_competition": {"from": -1, "to": 0, "step": 0.025},
+    }
+    with _campaign(
+        s={"model": "invasion", "grid": grid, "analyses": ["invasion_map", "invasion_cuts"]}
+    ) as home:
+        seconds, files = _run(home, "--cores", "2").seconds, len(list(home.glob("results/c/runs/*")))
+    yield Row(
+        "a 41 × 41 map of 75 draws, end to end", seconds, "s", at_most=60, detail=f"jobs and files: {files}"
+    )
+
+
+def _trivial(runs: int) -> dict[str, Any]:
+    grid = {"complexity": {"from": 1, "to": runs // 10, "step": 1}}
+    return {"model": "may", "parameters": {"N": 1, "draws": 1}, "grid": grid, "replicates": 10}
+
+
+def planning() -> Iterator[Row]:
+    """A dry run plans all that a real one does. The runs are then really computed, to plan once more."""
+    seconds = {}
+    for runs in (10_000, 100_000):
+        with _campaign(s=_trivial(runs)) as home:
+            before, whole, after = _run(home, "-n"), _run(home, "--cores", "2"), _run(home)
+            files = len(list(home.glob("results/c/runs/*")))
+        seconds[runs] = max(before.seconds, after.seconds)
+    for name, usage in (("none", before), ("all", after)):
+        yield Row(f"planning 100,000 runs, {name} done", usage.seconds, "s", at_most=20)
+        yield Row("its memory", usage.peak_mb["snakemake"], "MB", at_most=1000)
+    yield Row(
+        "its jobs and files",
+        files,
+        "",
+        at_most=300,
+        detail=f"computing and reporting them took {whole.seconds:.0f} s",
+    )
+    yield Row("planning 100,000 runs against 10,000", seconds[100_000] / seconds[10_000], "×", at_most=10)
+
+
+def dispatch() -> Iterator[Row]:
+    costs = []
+    for count in (1, 2):
+        seconds = []
+        for runs in (20, 4020):
+            with _campaign(s=_trivial(runs)) as home:
+                seconds.append(_run(home, "--cores", str(count)).seconds)
+        costs.append((seconds[1] - seconds[0]) / 4000 * 1e3)
+    detail = f"{costs[1]:.1f} ms of wall time on two ranks"
+    yield Row("all overhead of a run, on one rank", costs[0], "ms", detail=detail)
+    launcher = choose_site(2, None, False, None).launcher
+    wait = float(subprocess.check_output([*launcher, "-n", "2", sys.executable, "-m", "benchmarks.dispatch"]))
+    yield Row("a rank's wait for its next batch", wait * 1e3, "ms", detail="while rank 0 computes")

@@ -1,0 +1,68 @@
+"""The docs' examples, run on the campaign that `ecosim init` writes."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+from desk import ROOT, tool
+
+from ecosim.campaign.load import load_campaign
+from ecosim.registry import analysis_names, get_model, model_names
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+pytestmark = pytest.mark.xdist_group("docs")
+
+
+def examples(language):
+    return [
+        pytest.param(block, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, block in enumerate(
+            re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+        )
+        if language != "yaml" or "studies:" in block
+    ]
+
+
+@pytest.fixture(scope="module")
+def started(shared_desk):
+    shared_desk.ecosim("init")
+    shared_desk.ecosim("run", "campaign.yaml")
+    return shared_desk
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("code", examples("python"))
+def test_python_examples_run(started, code):
+    assert started.call(sys.executable, "-W", "error", "-c", code).strip()
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("code", examples("sh"))
+def test_shell_examples_run(started, code):
+    tool("h5dump")
+    assert "DATA {" in subprocess.check_output(["sh", "-ec", code], cwd=started.root, text=True)
+
+
+@pytest.mark.parametrize("text", examples("yaml"))
+def test_campaigns_in_the_docs_load(tmp_path, text):
+    (tmp_path / "c.yaml").write_text(text)
+    assert load_campaign(tmp_path / "c.yaml").studies
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or re.search(
+            rf"^#+ {anchor.replace('-', '.')}$", target.read_text(), re.M | re.I
+        ), anchor
+
+
+def test_every_parameter_and_analysis_is_in_the_docs():
+    text = "".join(page.read_text() for page in PAGES)
+    shipped = [get_model(name) for name in model_names() if name != "walker"]
+    names = {name for model in shipped for name in [*model.parameters.model_fields, *analysis_names(model)]}
+    assert not {name for name in names if f"`{name}`" not in text}
