@@ -15,6 +15,7 @@ studies:
       N: [200, 800, 3200, 12800]
       z: &z [1.6, 1.625, 1.65, 1.675, 1.7, 1.75, 1.9, 2.1, 2.15, 2.2, 2.25]
     replicates: 4
+    analyses: [percolation]
 
   checks:
     description: The same at N up to 3200, with longer runs, a tighter integrator and a lower extinction threshold.
@@ -28,3 +29,15 @@ studies:
       N: [200, 800, 3200]
       z: *z
     replicates: 4
+    analyses: [percolation]
+
+# A claim agrees if the value, give or take two standard errors, lies above the bound.
+claims:
+  - {statement: "Extinctions set in below the percolation threshold",
+     study: sizes, quantity: percolation.threshold_gap, above: 0}
+  - {statement: "Extinctions set in below the percolation threshold, in runs three times as long",
+     study: checks, quantity: percolation.threshold_gap, point: long, above: 0}
+  - {statement: "Extinctions set in below the percolation threshold, with a tighter integrator",
+     study: checks, quantity: percolation.threshold_gap, point: tight, above: 0}
+  - {statement: "Extinctions set in below the percolation threshold, with a lower extinction threshold",
+     study: checks, quantity: percolation.threshold_gap, point: low threshold, above: 0}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecosim.analysis.errors import bootstrap_error, mean_and_error, resampled_means
+from ecosim.analysis.errors import bootstrap_error, mean_and_error, pooled_ratio, resampled_means
 from ecosim.analysis.lines import line_weights
 from ecosim.analysis.points import Point, group_curves, group_points, within
 from ecosim.analysis.sheets import Sheets, Tables
@@ -14,8 +14,8 @@ from ecosim.analysis.thresholds import Place, crossing, halfway, onset
 from ecosim.models.base import Array
 from ecosim.run import Run
 
-RATE, CLUSTER, FROZEN = range(3)
-_NAMES = ("rate", "cluster", "frozen")
+RATE, CLUSTER, FROZEN, ACTIVE_CLUSTER = range(4)
+_NAMES = ("rate", "cluster", "frozen", "active_cluster")
 _RESAMPLES = 400
 _BENT = 3  # standard errors by which a size must miss the line in 1/N
 
@@ -28,22 +28,36 @@ class _Grid:
         self.z, columns = np.unique([point.parameters["z"] for point in points], return_inverse=True)
         replicates = [np.array([self._measure(run) for run in point.runs]) for point in points]
         means, errors = np.array([mean_and_error(values) for values in replicates]).transpose(1, 0, 2)
-        self.means = np.full((_RESAMPLES + 1, 3, len(self.sizes), len(self.z)), np.nan)
+        self.means = np.full((_RESAMPLES + 1, len(_NAMES), len(self.sizes), len(self.z)), np.nan)
         self.errors, self.replicates = self.means[0].copy(), np.zeros(self.means.shape[2:], int)
         self.means[..., rows, columns] = np.vstack(
             [[means], resampled_means(replicates, _RESAMPLES)]
         ).swapaxes(1, 2)
         self.errors[:, rows, columns], self.replicates[rows, columns] = errors.T, list(map(len, replicates))
+        self._pool_active(replicates, rows, columns)
         self.has_errors = np.median(list(map(len, replicates))) > 1
+
+    def _pool_active(self, replicates: list[Array], rows: Array, columns: Array) -> None:
+        """Weigh the replicates by their extinctions too, so that one which stalled throughout counts little."""
+        weights = [values[:, RATE] + 1e-30 for values in replicates]
+        pairs = [
+            np.column_stack([w * v[:, ACTIVE_CLUSTER], w]) for w, v in zip(weights, replicates, strict=True)
+        ]
+        means, self.errors[ACTIVE_CLUSTER, rows, columns] = np.array(
+            [pooled_ratio(*pair.T) for pair in pairs]
+        ).T
+        resampled = resampled_means(pairs, _RESAMPLES)
+        self.means[:, ACTIVE_CLUSTER, rows, columns] = np.vstack(
+            [means, resampled[..., 0] / resampled[..., 1]]
+        )
 
     @staticmethod
     def _measure(run: Run) -> list[float]:
-        summary = run.summary
-        return [
-            summary["extinction_rate"] / run.parameters["N"],
-            summary["largest_cluster"],
-            summary["frozen"],
-        ]
+        """In a stall the network gains links. R as the extinctions see it leaves such times out."""
+        summary, deaths = run.summary, run.series["extinctions"]
+        cluster = summary["largest_cluster"]
+        active = np.average(run.series["largest_cluster"], weights=deaths) if deaths.any() else cluster
+        return [summary["extinction_rate"] / run.parameters["N"], cluster, summary["frozen"], active]
 
 
 class _Threshold(NamedTuple):
@@ -119,15 +133,15 @@ def _report(
     )
 
 
-def _crossings(sheets: Sheets, label: str, grid: _Grid) -> _Threshold:
+def _crossings(sheets: Sheets, label: str, grid: _Grid, quantity: int, name: str) -> _Threshold:
     """R·N^⅓ of each size against a size half as large or less. The largest pair stands for the limit."""
-    scaled = grid.means[:, CLUSTER] * np.cbrt(grid.sizes)[:, None]
+    scaled = grid.means[:, quantity] * np.cbrt(grid.sizes)[:, None]
     found = [_unplaced("a crossing needs two or more values of N")]
     for row, size in list(enumerate(grid.sizes))[1:]:
         partner = max(0, int((grid.sizes <= size / 2).sum()) - 1)
         found.append(_locate(crossing, grid.z, scaled[:, partner], scaled[:, row]))
         method = f"R·N^⅓ crosses that of N = {grid.sizes[partner]}"
-        _report(sheets, label, grid, size, "percolation_crossing", found[-1], method)
+        _report(sheets, label, grid, size, name, found[-1], method)
     drift = np.nan_to_num(found[-1].samples[0] - found[max(len(found) - 2, 0)].samples[0]) / 2
     return found[-1]._replace(systematic=math.hypot(found[-1].systematic, drift))
 
@@ -165,7 +179,8 @@ def _analyse(sheets: Sheets, label: str, grid: _Grid) -> None:
     extinction, cluster = (_locate(onset, grid.z, limit) for limit in limits)
     if len(grid.sizes) < 2:
         extinction = cluster = _unplaced("a limit needs two or more values of N")
-    crossed = _crossings(sheets, label, grid)
+    crossed = _crossings(sheets, label, grid, CLUSTER, "percolation_crossing")
+    active = _crossings(sheets, label, grid, ACTIVE_CLUSTER, "active_crossing")
     systematic = math.hypot(crossed.systematic, extinction.systematic)
     gap = _Threshold(crossed.samples - extinction.samples, systematic, extinction.reason or crossed.reason)
     for name, found, method in [
@@ -180,6 +195,7 @@ def _analyse(sheets: Sheets, label: str, grid: _Grid) -> None:
             crossed,
             "crossing of R·N^⅓ for the largest sizes, with half its last drift",
         ),
+        ("active_crossing", active, "the same, with R averaged over extinctions and not over time"),
         ("threshold_gap", gap, "percolation_crossing less extinction_threshold"),
     ]:
         _report(sheets, label, grid, math.inf, name, found, method)

@@ -15,6 +15,7 @@ from ecosim.runner.job import Job
 from ecosim.store.folder import Folder
 from ecosim.workflow.launch import Launch
 
+_PRIOR_SECONDS = 10
 _FIRST_LINE_GAP, _LAST_LINE_GAP = 5, 600
 
 
@@ -94,11 +95,9 @@ class Meter(AbstractContextManager["Meter"]):
                 else "starting; a kernel's first use compiles it",
             )
         since, start = self._first = self._first or (now, work)
-        left = (
-            f", about {time_span((total - work) * (now - since) / (work - start))} left"
-            if work > start
-            else ""
-        )
+        # The estimates set the pace at first, and what is measured takes over.
+        pace = (now - since + _PRIOR_SECONDS) / (work - start + _PRIOR_SECONDS * launch.site.ranks)
+        left = f", about {time_span((total - work) * pace)} left"
         return work / total, f"simulating: {ended:,} of {runs:,} runs, {work / total:.0%}{left}"
 
     def update(self, owner: int, last: bool = False) -> None:

@@ -18,6 +18,13 @@ from ecosim.models.base import Model
 _Z = "links of a newcomer, $z$"
 _LABELS = {"rate": r"extinction rate per species, $\tau^{-1}/N$", "cluster": "largest cluster, $R$"}
 
+_DRIFTS = {
+    "percolation_crossing": ("crossing in (a)", "*", "black"),
+    "active_crossing": ("crossing in (b)", "p", COLOURS[5]),
+    "freezing_point": ("half frozen", "X", COLOURS[7]),
+    "extinction_threshold": (r"onset of $\tau^{-1}$", "h", COLOURS[4]),
+}
+
 
 def _by_size(axes: Axes, curves: pd.DataFrame, column: str, power: float = 0) -> None:
     for index, (size, rows) in enumerate(by(curves, "N")):
@@ -112,25 +119,18 @@ class _Study:
     def scaling(self) -> Plate:
         figure, (scaled, close, frozen, drift) = panels(2, 2, height=2.4)
         crossed = self.mark(scaled, "percolation_crossing")
-        for axes in (scaled, close):
-            axes.set(yscale="log", ylabel="$R\\,N^{1/3}$")
+        active = self.mark(close, "active_crossing")
+        scaled.set(yscale="log", ylabel="$R\\,N^{1/3}$")
+        close.set(ylabel="$R\\,N^{1/3}$, at extinctions")
         _by_size(scaled, self.curves, "cluster", 1 / 3)
-        rows = self.thresholds
-        middle = rows.loc[rows["quantity"] == "percolation_crossing", "value"].dropna()
-        z = np.unique(self.curves["z"])
+        rows, z = self.thresholds, np.unique(self.curves["z"])
+        middle = rows.loc[rows["quantity"] == "active_crossing", "value"].dropna()
         near = z[np.argsort(np.abs(z - (middle.iloc[-1] if len(middle) else z.mean())))[:4]]
-        close.set_yscale("linear")
-        _by_size(close, self.curves[self.curves["z"].isin(near)], "cluster", 1 / 3)
+        _by_size(close, self.curves[self.curves["z"].isin(near)], "active_cluster", 1 / 3)
+        close.locator_params(axis="x", nbins=4)
         _by_size(frozen, self.curves, "frozen")
         frozen.set(ylabel="share of frozen runs", ylim=(-0.05, 1.05))
-        names = {
-            "percolation_crossing": "crossing of $R\\,N^{1/3}$",
-            "freezing_point": "half frozen",
-            "extinction_threshold": r"onset of $\tau^{-1}$",
-        }
-        for (quantity, text), marker, colour in zip(
-            names.items(), "*Xh", ("black", COLOURS[7], COLOURS[4]), strict=True
-        ):
+        for quantity, (text, marker, colour) in _DRIFTS.items():
             part = rows[(rows["quantity"] == quantity) & np.isfinite(rows["N"])].dropna(subset="value")
             if len(part):
                 dots(
@@ -152,8 +152,8 @@ class _Study:
         drift.set_xticks([], minor=True)
         caption = (
             f"(a) Finite-size scaling of the largest cluster, whose curves cross at: {crossed}. (b) The "
-            "same, close up. (c) Runs with no extinction in their last quarter. (d) How the thresholds "
-            "drift with N."
+            f"same, close up, with R averaged over extinctions, which leaves out stalls: {active}. (c) Runs "
+            "with no extinction in their last quarter. (d) How the thresholds drift with N."
         )
         return self.plate("scaling", figure, caption)
 

@@ -12,7 +12,7 @@ def order(z, threshold):
     return np.maximum(z - threshold, 0) / (1 + np.maximum(z - threshold, 0))
 
 
-def grid(rate, cluster, sizes=(100, 200, 400), zs=Z, replicates=8, noise=0.02):
+def grid(rate, cluster, sizes=(100, 200, 400), zs=Z, replicates=8, noise=0.02, active=lambda n, z: 1):
     rng = np.random.default_rng(1)
     return [
         fake(
@@ -22,6 +22,7 @@ def grid(rate, cluster, sizes=(100, 200, 400), zs=Z, replicates=8, noise=0.02):
                 "largest_cluster": cluster(n, z) * rng.normal(1, noise),
                 "frozen": float(rate(n, z) == 0),
             },
+            series={"extinctions": [9, 0], "largest_cluster": [active(n, z) * rng.normal(1, noise), 1]},
         )
         for n in sizes
         for z in zs
@@ -50,7 +51,11 @@ def test_limits_and_thresholds_are_recovered():
 
 
 def test_the_crossing_of_an_exact_scaling_form():
-    tables = percolation(grid(rate, lambda n, z: np.log1p(np.exp((z - 2.23) * n ** (1 / 3))) / n ** (1 / 3)))
+    def scaling(threshold):
+        return lambda n, z: np.log1p(np.exp((z - threshold) * n ** (1 / 3))) / n ** (1 / 3)
+
+    tables = percolation(grid(rate, scaling(2.23), active=scaling(2.41)))
+    assert_near(tables, "active_crossing", 2.41, 0.02)
     assert_near(tables, "percolation_crossing", 2.23, 0.02)
     assert_near(tables, "threshold_gap", 0.5, 0.03)
 
