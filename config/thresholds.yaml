@@ -33,11 +33,13 @@ studies:
 
 # A claim agrees if the value, give or take two standard errors, lies above the bound.
 claims:
-  - {statement: "Extinctions set in below the percolation threshold",
+  - {statement: "Extinctions set in below the percolation threshold, with R averaged over stalls too",
      study: sizes, quantity: percolation.threshold_gap, above: 0}
+  - {statement: "Extinctions set in below the percolation threshold",
+     study: sizes, quantity: percolation.active_gap, above: 0}
   - {statement: "Extinctions set in below the percolation threshold, in runs three times as long",
-     study: checks, quantity: percolation.threshold_gap, point: long, above: 0}
+     study: checks, quantity: percolation.active_gap, point: long, above: 0}
   - {statement: "Extinctions set in below the percolation threshold, with a tighter integrator",
-     study: checks, quantity: percolation.threshold_gap, point: tight, above: 0}
+     study: checks, quantity: percolation.active_gap, point: tight, above: 0}
   - {statement: "Extinctions set in below the percolation threshold, with a lower extinction threshold",
-     study: checks, quantity: percolation.threshold_gap, point: low threshold, above: 0}
+     study: checks, quantity: percolation.active_gap, point: low threshold, above: 0}

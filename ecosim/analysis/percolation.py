@@ -38,7 +38,7 @@ class _Grid:
         self.has_errors = np.median(list(map(len, replicates))) > 1
 
     def _pool_active(self, replicates: list[Array], rows: Array, columns: Array) -> None:
-        """Weigh the replicates by their extinctions too, so that one which stalled throughout counts little."""
+        """Weigh replicates by their extinctions too, so that one which stalled throughout counts little."""
         weights = [values[:, RATE] + 1e-30 for values in replicates]
         pairs = [
             np.column_stack([w * v[:, ACTIVE_CLUSTER], w]) for w, v in zip(weights, replicates, strict=True)
@@ -146,6 +146,11 @@ def _crossings(sheets: Sheets, label: str, grid: _Grid, quantity: int, name: str
     return found[-1]._replace(systematic=math.hypot(found[-1].systematic, drift))
 
 
+def _gap(upper: _Threshold, lower: _Threshold) -> _Threshold:
+    systematic = math.hypot(upper.systematic, lower.systematic)
+    return _Threshold(upper.samples - lower.samples, systematic, lower.reason or upper.reason)
+
+
 def _analyse(sheets: Sheets, label: str, grid: _Grid) -> None:
     for row, size in enumerate(grid.sizes):
         known, columns = grid.replicates[row] > 0, {}
@@ -181,8 +186,6 @@ def _analyse(sheets: Sheets, label: str, grid: _Grid) -> None:
         extinction = cluster = _unplaced("a limit needs two or more values of N")
     crossed = _crossings(sheets, label, grid, CLUSTER, "percolation_crossing")
     active = _crossings(sheets, label, grid, ACTIVE_CLUSTER, "active_crossing")
-    systematic = math.hypot(crossed.systematic, extinction.systematic)
-    gap = _Threshold(crossed.samples - extinction.samples, systematic, extinction.reason or crossed.reason)
     for name, found, method in [
         ("extinction_threshold", extinction, "tangent to τ⁻¹/N, as N → ∞"),
         (
@@ -196,7 +199,8 @@ def _analyse(sheets: Sheets, label: str, grid: _Grid) -> None:
             "crossing of R·N^⅓ for the largest sizes, with half its last drift",
         ),
         ("active_crossing", active, "the same, with R averaged over extinctions and not over time"),
-        ("threshold_gap", gap, "percolation_crossing less extinction_threshold"),
+        ("threshold_gap", _gap(crossed, extinction), "percolation_crossing less extinction_threshold"),
+        ("active_gap", _gap(active, extinction), "active_crossing less extinction_threshold"),
     ]:
         _report(sheets, label, grid, math.inf, name, found, method)
 

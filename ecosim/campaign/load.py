@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import redirect_stderr
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ecosim.campaign import limits
 from ecosim.campaign.document import Node, blame, read_document
@@ -17,6 +17,8 @@ from ecosim.identity import RunSpec, model_code
 from ecosim.registry import get_model, load_plugin
 from ecosim.text import file_name
 from ecosim.validation import M, match_name, validate
+
+_SCREENED_POINTS = 500
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,18 @@ class Campaign:
     plugins: list[str]
     studies: list[Study]
     claims: list[Claim]
+
+
+class _Draft(NamedTuple):
+    name: str
+    keys: StudyKeys
+    design: Design
+    analyses: Node | None
+
+    def expand(self) -> Study:
+        model, points = self.design.model, self.design.points()
+        analyses = read_analyses(self.analyses, model)
+        return Study(self.name, self.keys.description, model.name, points, self.keys.replicates, analyses)
 
 
 def _read_keys(node: Node, schema: type[M], kind: str) -> tuple[M, dict[str, Node]]:
@@ -71,7 +85,8 @@ def _read_plugins(node: Node | None) -> list[str]:
     return plugins
 
 
-def _read_studies(node: Node) -> list[Study]:
+def _draft_studies(node: Node) -> list[_Draft]:
+    """Counts the runs, and expands nothing."""
     if not node.entries():
         raise node.fault("needs one or more studies")
     drafts, runs = [], 0
@@ -88,18 +103,8 @@ def _read_studies(node: Node) -> list[Study]:
         design = Design(study, nodes, model)
         if (runs := runs + len(design) * keys.replicates) > limits.MAX_RUNS:
             raise study.fault(f"brings the campaign to {runs:,} runs, past the limit of {limits.MAX_RUNS:,}")
-        drafts.append((name, keys, design, nodes.get("analyses")))
-    return [
-        Study(
-            name,
-            keys.description,
-            d.model.name,
-            d.points(),
-            keys.replicates,
-            read_analyses(analyses, d.model),
-        )
-        for name, keys, d, analyses in drafts
-    ]
+        drafts.append(_Draft(name, keys, design, nodes.get("analyses")))
+    return drafts
 
 
 def _read_claims(node: Node | None, studies: list[Study]) -> list[Claim]:
@@ -125,15 +130,19 @@ def _read_top(path: Path) -> tuple[str, CampaignKeys, dict[str, Node]]:
     return name, settings, nodes
 
 
-def campaign_name(path: Path) -> str:
-    """Without expanding the campaign, and without the warnings that loading it will give."""
+def screen_campaign(path: Path) -> str:
+    """The campaign's name, after the checks that take no time. It leaves the warnings to `load_campaign`."""
     with redirect_stderr(io.StringIO()):
-        return _read_top(path)[0]
+        name, _, nodes = _read_top(path)
+        _read_plugins(nodes.get("plugins"))
+        for draft in _draft_studies(nodes["studies"]):
+            draft.design.points(_SCREENED_POINTS)
+    return name
 
 
 def load_campaign(path: Path) -> Campaign:
     """Raises InputError, with the file, line and key, for anything that is not allowed."""
     name, settings, nodes = _read_top(path)
     plugins = _read_plugins(nodes.get("plugins"))
-    studies = _read_studies(nodes["studies"])
+    studies = [draft.expand() for draft in _draft_studies(nodes["studies"])]
     return Campaign(name, settings, plugins, studies, _read_claims(nodes.get("claims"), studies))

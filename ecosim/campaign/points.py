@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
-from itertools import product
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 from ecosim.campaign.document import Node, blame
@@ -114,8 +114,10 @@ class Design:
     def __len__(self) -> int:
         return min(len(self.cases) * math.prod(map(len, self.axes.values())), 2**62)
 
-    def points(self) -> list[Point]:
-        axes = [[(name, node, node.plain()) for node in axis] for name, axis in self.axes.items()]
+    def points(self, most: int = MAX_RUNS) -> list[Point]:
+        axes = [
+            [(name, node, node.plain()) for node in islice(axis, most)] for name, axis in self.axes.items()
+        ]
         seen: dict[Point, Values] = {}
         for label, case in self.cases:
             shared = self.fixed | case
@@ -137,4 +139,6 @@ class Design:
                         f"the value {show(values[name])} is repeated; it is also on line {line}"
                     )
                 seen[point] = nodes
+                if len(seen) == most:
+                    return list(seen)
         return list(seen)

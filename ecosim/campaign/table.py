@@ -13,6 +13,7 @@ from ecosim.validation import match_name
 
 LABEL = "case"
 _LABELS = (LABEL, "label")
+_NOTES = ("note", "notes", "comment", "comments", "remark", "remarks")
 _HEADER_WITHIN = 30
 _WITH_COMMA = re.compile(r"[-+−]?\d*,\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
@@ -23,7 +24,7 @@ def _rows(text: str, delimiter: str, path: Path, most: int) -> list[Row]:
     reader, rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), []
     try:
         for cells in reader:
-            cells = [unicodedata.normalize("NFC", cell).strip() for cell in cells]
+            cells = [" ".join(unicodedata.normalize("NFC", cell).replace("\0", "").split()) for cell in cells]
             if any(cells) and not cells[0].startswith("#"):
                 rows.append((reader.line_num, cells))
             if len(rows) == most:
@@ -74,7 +75,7 @@ def read_table(path: Path, parameters: list[str]) -> list[dict[str, Node]]:
     (line, header), *body = _rows(text, delimiter, path, -1)[place:]
     columns: dict[int, str] = {}
     for index, cell in enumerate(header):
-        if cell:
+        if cell and cell.lower() not in _NOTES:
             with blame(Node(cell, path, line)):
                 name = match_name(cell, names, "column")
                 if (name := LABEL if name in _LABELS else name) in columns.values():
@@ -84,7 +85,9 @@ def read_table(path: Path, parameters: list[str]) -> list[dict[str, Node]]:
         raise LocatedError(f"{path}, line {line}: there are no rows under the header")
     points = []
     for line, cells in body:
-        if stray := [cell for index, cell in enumerate(cells) if cell and index not in columns]:
+        if stray := [
+            cell for index, cell in enumerate(cells) if cell and not "".join(header[index : index + 1])
+        ]:
             hint = "; is there a decimal comma?" if delimiter == "," else ""
             raise LocatedError(f"{path}, line {line}: {stray[0]!r} is under no column name{hint}")
         point = {

@@ -14,7 +14,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import IO, Any
 
-from ecosim.campaign.load import campaign_name
+from ecosim.campaign.load import screen_campaign
 from ecosim.cli.meter import Meter
 from ecosim.errors import InputError
 from ecosim.messages import PREFIX
@@ -95,7 +95,7 @@ def run_campaign(
 ) -> int:
     if str(source).startswith("-"):
         raise InputError("give the campaign file first, and Snakemake's options after it")
-    folder, command = Folder.of(results, campaign_name(source)), _command(cores, options)
+    folder, command = Folder.of(results, screen_campaign(source)), _command(cores, options)
     request = {"parent": os.getpid(), "campaign": str(source.absolute()), "results": str(results.absolute())}
     environment = os.environ | {REQUEST_VARIABLE: json.dumps(request | ({"ranks": ranks} if ranks else {}))}
     if any(word.partition("=")[0] in LOOK_ONLY or word in ("-np", "-nq") for word in options):

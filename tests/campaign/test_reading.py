@@ -150,6 +150,7 @@ def test_a_garbled_file_is_read_or_refused_but_never_crashes(tmp_path_factory, p
 
 TABLES = {
     "plain": "N,z\n100,1.5\n1000,2\n",
+    "notes": "N,Notes,z\n100,try this,1.5\n1000\xa0,,2\n",
     "tabs": "N\tz\n100\t1.5\n1000\t2\n",
     "spreadsheet": "\ufeffMy runs;\r\n;\r\nn ;Z;\r\n100;1,5;\r\n;;\r\n1000;2,0;\r\n\r\n",
     "quoted commas": 'sep=,\n"N","z"\n"100","1,5"\n"1E+03","2"\n',
