@@ -78,9 +78,12 @@ def ranks() -> Iterator[Row]:
 
 def memory() -> Iterator[Row]:
     dense = {"model": "network", "parameters": {"duration": 1e7, "sample_every": 1}}
-    with _campaign(long={"model": "holling", "analyses": ["psd", "quiet"]}, dense=dense) as home:
+    long = {"model": "holling", "parameters": {"max_interaction": 0.9}}  # at 1, most runs die out early
+    with _campaign(long=long | {"analyses": ["psd", "quiet"]}, dense=dense) as home:
         peaks = _run(home, "--cores", "2", NUMBA_CACHE_DIR=str(home / "cache")).peak_mb
         results = ecosim.load(home / "results/c")
+        if any(run.status != "complete" for run in results):
+            raise RuntimeError("a run ended early, so it measures nothing")
         recorded = sum(column.nbytes for column in results[1].series.values()) / 1e6
         detail = f"compiling too; the network run records {recorded:.0f} MB"
         yield Row(
@@ -91,7 +94,7 @@ def memory() -> Iterator[Row]:
             detail=detail,
         )
         yield Row("memory of the analyses of 2²⁴ generations", peaks["ecosim.workflow"], "MB")
-        (home / "c.yaml").write_text(json.dumps({"studies": {"long": {"model": "holling"}}}))
+        (home / "c.yaml").write_text(json.dumps({"studies": {"long": long}}))
         subprocess.run(
             [sys.executable, "-m", "ecosim", "clean", "c.yaml", "--delete"],
             cwd=home,

@@ -62,10 +62,13 @@ def _add_estimates(sheets: Sheets, label: str, table: pd.DataFrame, resident_gro
         sheets.estimate(label, f"share_{outcome}", *pooled, "of all draws on the map")
     if table["mean_invader"].isna().all():
         return
-    peak = table[table["mean_invader"] >= table["mean_invader"].max() * (1 - 1e-6)]
+    competing = table[table["invader_competition"] != 0]  # with no competitor it trivially reaches r²
+    peak = competing[competing["mean_invader"] >= competing["mean_invader"].max() * (1 - 1e-6)]
     for axis, name in zip(AXES, ("growth", "competition"), strict=True):
         error = np.hypot(_spacing(table[axis]), peak[axis].std(ddof=0))
-        sheets.estimate(label, f"peak_{name}", peak[axis].mean(), error, "where the invader is most abundant")
+        sheets.estimate(
+            label, f"peak_{name}", peak[axis].mean(), error, "where the invader is most abundant, δ = 0 aside"
+        )
     sheets.estimate(label, "least_dominant", table["mean_dominant"].min(), 0, "smallest mean on the map")
     limits = (min(resident_growth) ** 2, max(resident_growth) ** 2, table["invader_growth"] ** 2)
     fullest = max((table[f"mean_{role}"] / limit).max() for role, limit in zip(ROLES, limits, strict=True))

@@ -108,15 +108,17 @@ class _Range:
         log_time, exponential = _best(counts, lambda s: _log_exponential_masses(edges, math.exp(-s)), *scales)
         return exponent, math.exp(log_time) * self.histogram.unit, power, exponential
 
+    def line(self, counts: Array) -> Array:
+        """Intercept and slope of the counts per unit, on log-log axes."""
+        with np.errstate(divide="ignore"):
+            return fit_line(np.log(self.histogram.centres[self.bins]), np.log(counts / np.diff(self.edges)))
+
     def statistics(self, replicates: Array) -> list[float]:
         counts = replicates.sum(axis=0)
         if not counts.any():
             return [math.nan] * len(_FITTED)
         exponent, decay_time, power, exponential = self.laws(counts)
-        with np.errstate(divide="ignore"):
-            log_density = np.log(counts / np.diff(self.edges))
-        slope = fit_line(np.log(self.histogram.centres[self.bins]), log_density)[1]
-        return [exponent, slope, decay_time, counts @ (power - exponential) / counts.sum()]
+        return [exponent, self.line(counts)[1], decay_time, counts @ (power - exponential) / counts.sum()]
 
 
 def _choose_range(histogram: Histogram, fit_from: float | None, fit_to: float | None) -> _Range:
@@ -136,8 +138,8 @@ def _choose_range(histogram: Histogram, fit_from: float | None, fit_to: float | 
     return _Range(histogram, slice(start, max(start, int(stop))))
 
 
-def _fit(sheets: Sheets, label: str, fitted: _Range) -> tuple[Array, Array]:
-    """Add the estimates, and return each law's expected counts."""
+def _fit(sheets: Sheets, label: str, fitted: _Range) -> tuple[Array, Array, Array]:
+    """Add the estimates, and return each fit's expected counts."""
     replicates, unit = fitted.histogram.counts[:, fitted.bins], fitted.histogram.unit
     counts, (lower, upper) = replicates.sum(axis=0), fitted.edges[[0, -1]] * unit
     values, errors = jackknife(fitted.statistics, replicates)
@@ -157,7 +159,9 @@ def _fit(sheets: Sheets, label: str, fitted: _Range) -> tuple[Array, Array]:
     for name, value, error in zip(_FITTED, values, errors, strict=True):
         numbers |= {name: value, f"{name}_error": error}
     sheets.add("fits", point=label, **numbers)
-    return counts.sum() * np.exp(power), counts.sum() * np.exp(exponential)
+    intercept, slope = fitted.line(counts)
+    line = np.exp(intercept) * fitted.histogram.centres[fitted.bins] ** slope * np.diff(fitted.edges)
+    return counts.sum() * np.exp(power), counts.sum() * np.exp(exponential), line
 
 
 def describe_tail(
@@ -165,7 +169,7 @@ def describe_tail(
 ) -> None:
     """Add to the tables `histogram`, `fits` and `estimates`."""
     counts, edges = histogram.counts.sum(axis=0), histogram.edges * histogram.unit
-    laws = np.full((2, len(counts)), np.nan)
+    laws = np.full((3, len(counts)), np.nan)
     fitted = _choose_range(histogram, fit_from, fit_to) if counts.any() else _Range(histogram, slice(0, 0))
     inside = counts[fitted.bins]
     if np.count_nonzero(inside) >= _MIN_BINS and inside.sum() >= _MIN_COUNT:
@@ -178,8 +182,8 @@ def describe_tail(
         used = np.flatnonzero(counts)
         shown = slice(used[0], used[-1] + 1)
         density, error = histogram.density()
-        power, exponential = laws / (counts.sum() * np.diff(edges))
+        power, exponential, line = laws / (counts.sum() * np.diff(edges))
         columns = {"lower": edges[:-1], "upper": edges[1:], "time": histogram.centres * histogram.unit}
         columns |= {"count": counts, "density": density, "error": error}
-        columns |= {"power_law": power, "exponential": exponential}
+        columns |= {"power_law": power, "exponential": exponential, "line": line}
         sheets.add("histogram", point=label, **{name: column[shown] for name, column in columns.items()})

@@ -14,10 +14,12 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     linear = dict(by(tables["linear"]))
     for name, curves in pages(tables["histogram"]):
         figure, (left, right) = panels(1, 2)
-        draw_tails(left, curves, exponential=True)
+        means = [estimate(tables, label, "mean_interval")[0] for label, _ in curves]
+        draw_tails(
+            left, [(label, rows[rows["upper"] > min(means) / 100]) for label, rows in curves], "exponential"
+        )
         left.set(xlabel=timed("interval $t$", model), ylabel="$P(t)$")
         # In units of each mean, so that curves of very different width can share linear axes.
-        means = [estimate(tables, label, "mean_interval")[0] for label, _ in curves]
         right.set(yscale="log", xlabel=r"$t\,/\,\langle t \rangle$", ylabel=r"$\langle t \rangle\, P(t)$")
         for index, ((label, _), mean) in enumerate(zip(curves, means, strict=True)):
             rows = linear[label]
@@ -36,7 +38,6 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
                     rows["time"] / mean, rows[law] * mean, dashes, color=look(index)["color"], linewidth=0.9
                 )
         right.set(**limits)
-        left.set_xlim(left=max(left.get_xlim()[0], min(means) / 300))
         legend(figure)
         fits = describe_fits(tables, [label for label, _ in curves])
         yield Plate(name, figure, f"Times between extinctions, on (a) log-log and (b) lin-log axes. {fits}")

@@ -42,7 +42,13 @@ def _panel(axes: Axes, tables: Tables, curves: list[_Curve]) -> None:
     decades = min(np.log10(last / first), np.log10(high / low)) / 3
     guide = first**0.4 * last**0.6 * np.array([1, 10**decades])
     axes.plot(guide, high * guide[0] / guide, **GUIDE)
-    axes.annotate("$1/f$", (guide[0], high), (8, -6), textcoords="offset points", color="0.3")
+    axes.annotate(
+        "$1/f$",
+        (guide[0] * 10 ** (decades / 2), high / 10 ** (decades / 2)),
+        (3, 3),
+        textcoords="offset points",
+        color="0.3",
+    )
     axes.legend(
         loc="lower left",
         title="slope",

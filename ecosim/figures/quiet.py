@@ -25,7 +25,7 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
                 rates.axvline(sign * cutoff, color=COLOURS[index], linewidth=0.6, zorder=0)
         curves = [(f"cutoff {row.cutoff:g}", histograms[row.curve]) for row in found.itertuples()]
         if curves:
-            draw_tails(periods, curves, exponential=False)
+            draw_tails(periods, curves)
         else:
             periods.text(
                 0.5,

@@ -20,8 +20,8 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
             for index, (size, curve) in enumerate(by(rows, "N")):
                 x, y, error = (curve[prefix + name] for name in ("size", "density", "error"))
                 dots(panel, x, y, error, index, f"$N$ = {size}" if has_size else "")
-        what = "share of the species that die" if has_size else "extinctions"
-        axes[0].set(xlabel=f"$S$, {what} in a window", ylabel="$P(S)$")
+        what = "extinctions in a window" + ", over $N$" * has_size
+        axes[0].set(xlabel=f"$S$, {what}", ylabel="$P(S)$")
         caption = (
             f"Sizes of extinctions in windows of {show(float(rows['window'].iloc[0]))} {model.time_unit}. "
         )

@@ -1,5 +1,6 @@
 """The look that all figures share, and how they are saved."""
 
+import math
 import textwrap
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -94,12 +95,11 @@ def look(index: int) -> dict[str, Any]:
 def dots(axes: Axes, x: Any, y: Any, error: Any, index: int = 0, label: str = "", **style: Any) -> None:
     """Values with error bars. On a logarithmic axis, zeros are left out."""
     x, y, error = (np.asarray(values, float) for values in (x, y, error))
-    kept = y > 0 if axes.get_yscale() == "log" else np.isfinite(y)
-    style = _DOTS | look(index) | style
-    bars = np.array([error[kept]] * 2)
-    if axes.get_yscale() == "log":  # a bar that reaches zero would stretch the axis
-        bars[0] = np.minimum(bars[0], 0.8 * y[kept])
-    axes.errorbar(x[kept], y[kept], bars, label=label or None, **style)
+    bars = np.array([error, error])
+    if axes.get_yscale() == "log":
+        y = np.where(y > 0, y, np.nan)
+        bars[0] = np.minimum(error, 0.8 * y)  # a bar that reaches zero would stretch the axis
+    axes.errorbar(x, y, bars, label=label or None, **_DOTS | look(index) | style)
 
 
 def key_line(axes: Axes, label: str, **style: Any) -> None:
@@ -115,7 +115,9 @@ def legend(figure: Figure) -> None:
     if entries:
         longest = max(len(line) for label in entries for line in label.split("\n"))
         columns = max(1, min(len(entries), int(figure.get_figwidth() / (0.55 + 0.062 * longest))))
-        figure.set_figheight(figure.get_figheight() + 0.18 * -(-len(entries) // columns))
+        rows = math.ceil(len(entries) / columns)
+        columns = math.ceil(len(entries) / rows)
+        figure.set_figheight(figure.get_figheight() + 0.18 * rows)
         labels = sorted(entries, key=lambda label: not hasattr(entries[label], "has_yerr"))
         figure.legend([entries[label] for label in labels], labels, loc="outside lower center", ncols=columns)
 
@@ -134,11 +136,11 @@ def pages(
 
 
 def add_note(figure: Figure, text: str) -> None:
-    """Below the figure, so that a warning travels with the picture."""
+    """Above the figure, so that a warning travels with the picture."""
     if text:
-        figure.text(
-            0.01, -0.01, plain(text, int(15 * figure.get_figwidth())), va="top", size=8, color="#A84500"
-        )
+        lines = [figure.get_suptitle(), plain(text, int(14 * figure.get_figwidth()))]
+        figure.suptitle("\n".join(filter(None, lines)), fontsize=8.5, color="#A84500")
+        figure.set_figheight(figure.get_figheight() + 0.2)
 
 
 def notice(text: str) -> Plate:
@@ -162,11 +164,8 @@ def save(figure: Figure, folder: Path, stem: str) -> list[Path]:
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     figure.set_layout_engine(None)
-    noted = any(text.get_position()[1] < 0 for text in figure.texts)
     paths = [folder / f"{stem}.png", folder / f"{stem}.pdf"]
     for path, metadata in zip(paths, ({}, {"CreationDate": None}), strict=True):
         with written_aside(path) as scratch:
-            figure.savefig(
-                scratch, format=path.suffix[1:], metadata=metadata, bbox_inches="tight" if noted else None
-            )
+            figure.savefig(scratch, format=path.suffix[1:], metadata=metadata)
     return paths

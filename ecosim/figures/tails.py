@@ -11,9 +11,11 @@ from ecosim.figures.style import Plate, dots, key_line, legend, look, named, pag
 from ecosim.figures.words import BARS, listed, timed
 from ecosim.models.base import Model
 
+_RIVALS = {"exponential": "exponential fit", "line": "least-squares line"}
 
-def draw_tails(axes: Axes, curves: list[tuple[str, pd.DataFrame]], exponential: bool) -> None:
-    """On log-log axes. Each fit is drawn over just the range that it was fitted to."""
+
+def draw_tails(axes: Axes, curves: list[tuple[str, pd.DataFrame]], rival: str = "line") -> None:
+    """On log-log axes, with the power law and one other fit, each over just its fitted range."""
     axes.set(xscale="log", yscale="log")
     for index, (label, rows) in enumerate(curves):
         dots(
@@ -28,13 +30,11 @@ def draw_tails(axes: Axes, curves: list[tuple[str, pd.DataFrame]], exponential: 
     limits = axes.get_ylim()
     for index, (_, rows) in enumerate(curves):
         axes.plot(rows["time"], rows["power_law"], color=look(index)["color"], linewidth=0.9)
-        if exponential:
-            axes.plot(rows["time"], rows["exponential"], "--", color=look(index)["color"], linewidth=0.9)
+        axes.plot(rows["time"], rows[rival], "--", color=look(index)["color"], linewidth=0.9)
     axes.set_ylim(limits)
     if any(rows["power_law"].notna().any() for _, rows in curves):
         key_line(axes, "power-law fit")
-        if exponential:
-            key_line(axes, "exponential fit", linestyle="--")
+        key_line(axes, _RIVALS[rival], linestyle="--")
 
 
 def describe_fits(tables: Tables, labels: list[str]) -> str:
@@ -44,15 +44,16 @@ def describe_fits(tables: Tables, labels: list[str]) -> str:
     )
     exponents, slopes = (listed(tables, labels, name) for name in ("exponent", "slope"))
     return (
-        f"Lines are maximum-likelihood fits, over their range. Exponent: {exponents}. Least-squares slope "
-        f"over the same range: {slopes}; a gap between the two shows a bend. Better fit: {better}. {BARS}"
+        f"Fits are by maximum likelihood, and are drawn over their range. Exponent: {exponents}. "
+        f"Least-squares slope over the same range: {slopes}; a gap between the two shows a bend. Better "
+        f"fit: {better}. {BARS}"
     )
 
 
 def tail_plates(tables: Tables, model: Model[Any], quantity: str, caption: str) -> Iterator[Plate]:
     for name, curves in pages(tables["histogram"]):
         figure, (axes,) = panels(height=3.2)
-        draw_tails(axes, curves, exponential=False)
+        draw_tails(axes, curves)
         axes.set(xlabel=timed(quantity, model), ylabel="probability density")
         legend(figure)
         yield Plate(name, figure, f"{caption} {describe_fits(tables, [label for label, _ in curves])}")

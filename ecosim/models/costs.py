@@ -17,13 +17,13 @@ def _total(seconds: float, disk_mb: float, memory_mb: float = 0.0) -> Cost:
 
 def network(p: Any) -> Cost:
     mean_degree = max(p.z - 1.1, 0.3 * p.z)
-    rate = p.N * min(1.0, max(p.z - 1.5, 0.02) / 2.5) ** 0.55 * (1.8e-3 if p.growth == "1" else 4e-3)
+    rate = p.N * min(1.0, max(p.z - 1.62, 0.003) / 2.4) ** 0.65 * (1.8e-3 if p.growth == "1" else 4e-3)
     if p.integrator == "adaptive":
         steps = 0.4 + 1 / (p.max_wait + 1.2 / rate) + 0.55 * min(p.N / 1e4, 1) ** 0.5
         steps *= (1e-4 / p.tolerance) ** 0.15
     else:
         steps = 0.7 / p.step
-    step_seconds = 4e-7 + p.N * (14 + 6.5 * mean_degree) * 1e-9 * (1 + 0.4 * min(p.N / 1e4, 2))
+    step_seconds = 4e-7 + p.N * (12 + 5 * mean_degree) * 1e-9 * (1 + min(p.N / 1e4, 2))
     samples = p.duration / p.sample_every
     seconds = ((p.warmup + p.duration) * steps + 1.5 * samples) * step_seconds
     disk = rate * p.duration * 21 + samples * 25 + p.N * (50 + 14 * p.z)
@@ -38,21 +38,21 @@ def chain(p: Any) -> Cost:
 
 def tangled(name: str, p: Any) -> Cost:
     generations = p.warmup + p.duration
-    microseconds = {"tangled_a": 0.85, "tangled_b": 1.6, "holling": 2.7}[name]
+    microseconds = {"tangled_a": 0.85, "tangled_b": 2.1, "holling": 2.3}[name]
     events = {"tangled_a": 0.06, "tangled_b": 0.06, "holling": 0.14}[name]
     if getattr(p, "adaptive", False):
         # The high-diversity phase is dearer, and a denser web reaches it sooner.
-        switch = 5e6 if p.connectance < 0.15 else 3e4
+        switch = 8e6 if p.connectance < 0.13 else 3e4
         diverse = generations / (generations + 2 * switch)
-        microseconds, events = microseconds + 16 * diverse, events + 0.3 * diverse
+        microseconds, events = microseconds + 14 * diverse, events + 0.3 * diverse
     scale = 0.4 + 0.6 * p.mutation_rate / 1e-3
-    disk = p.duration * (events * 6 * scale + 14 / p.sample_every)
+    disk = p.duration * (events * 6 * scale + 12 / p.sample_every)
     return _total(generations * microseconds * 1e-6 * scale**1.5, disk / 1e6)
 
 
 def invasion(p: Any) -> Cost:
     species = len(p.resident_growth) + 1
-    return _total(p.draws * 1e-5 * species**1.7, p.draws * species**2 * 4e-6)
+    return _total(p.draws * 1e-5 * species**1.7, p.draws * species**2 * 6e-6)
 
 
 def may(p: Any) -> Cost:
