@@ -11,9 +11,10 @@ import numba
 import numpy as np
 import pandas as pd
 from pydantic import Field
+from scipy.optimize import curve_fit
 
 import ecosim
-from ecosim.analysis.points import group_points
+from ecosim.analysis.points import NoDataError
 from ecosim.figures.style import Plate, panels
 from ecosim.kernels.random import new_generator, uniform
 from ecosim.models.base import Array, Chunk, Column, Cost, Model, Outcome, Parameters, State
@@ -94,20 +95,30 @@ class BakSneppen(Model[BakSneppenParameters]):
         return Cost(seconds=(p.warmup + p.duration) * (p.N + 100) * 1e-9, disk_mb=p.duration * 3e-6)
 
 
+def approach(size: Array, limit: float, scale: float, power: float) -> Array:
+    return limit - scale * size**-power
+
+
 def draw_threshold(tables: dict[str, pd.DataFrame], model: Model[Any]) -> Iterator[Plate]:
     figure, (axes,) = panels()
-    rows = tables["estimates"]
-    axes.errorbar(1 / rows["N"], rows["value"], rows["error"], fmt="o")
-    axes.set(xlabel="$1/N$", ylabel="threshold in fitness", xlim=(0, None))
-    yield Plate("", figure, "The threshold, which rises to its limit as N grows.")
+    rows, limit = tables["sizes"], tables["estimates"]["value"][0]
+    axes.errorbar(rows["N"], rows["value"], rows["error"], fmt="o", label="simulated")
+    axes.plot(rows["N"], rows["fit"], label="fit")
+    axes.axhline(limit, linestyle=":", color="black", label="its limit")
+    axes.set(xscale="log", xlabel="$N$", ylabel="threshold in fitness")
+    axes.legend()
+    yield Plate("", figure, "The threshold, which nears its limit as a power of N.")
 
 
 @ecosim.register_analysis(needs=["series/median"], draw=draw_threshold)
 def threshold(runs: Iterable[ecosim.Run]) -> dict[str, pd.DataFrame]:
-    """Fitnesses are uniform from the threshold to 1, so the median lies halfway."""
-    rows = []
-    for point in group_points(runs):
-        values = pd.Series([2 * run.series["median"].mean() - 1 for run in point.runs])
-        estimate = {"quantity": "threshold", "value": values.mean(), "error": values.sem()}
-        rows.append({"point": point.label, **estimate, "N": point.parameters["N"]})
-    return {"estimates": pd.DataFrame(rows)}
+    """The threshold as N → ∞. Fitnesses are uniform from it to 1, so their median lies halfway."""
+    each = pd.DataFrame(
+        {"N": run.parameters["N"], "value": 2 * run.series["median"].mean() - 1} for run in runs
+    )
+    sizes = each.groupby("N")["value"].agg(value="mean", error="sem").reset_index()
+    if len(sizes) < 4:
+        raise NoDataError("the limit needs four or more values of N")
+    best, covariance = curve_fit(approach, each["N"], each["value"], [0.5, 1, 1])
+    estimates = pd.DataFrame({"quantity": ["limit"], "value": best[0], "error": covariance[0, 0] ** 0.5})
+    return {"sizes": sizes.assign(fit=approach(sizes["N"], *best)), "estimates": estimates}

@@ -97,6 +97,23 @@ def progress(desk):
     return saved | {path.stem: 1 for path in folder.unfinished.glob("[!.]*.h5")}
 
 
+def freeze_in_a_write(desk, working):
+    def scraps():
+        return set(desk.folder.glob("unfinished/.*.partial"))
+
+    old, deadline = scraps(), time.monotonic() + 60
+    while time.monotonic() < deadline:
+        if scraps() - old:
+            for rank in working:
+                rank.suspend()
+            time.sleep(0.05)
+            if scraps() - old:
+                return
+            for rank in working:
+                rank.resume()
+    pytest.fail("no write was seen")
+
+
 @pytest.mark.verify
 def test_random_kills_lose_no_finished_run_and_change_no_bit(desk):
     studies = {
@@ -109,41 +126,28 @@ def test_random_kills_lose_no_finished_run_and_change_no_bit(desk):
         "holling": {"model": "holling", "parameters": {"warmup": 0, "duration": 2**19}, "replicates": 3},
         "model A": {"model": "tangled_a", "parameters": {"warmup": 0, "duration": 2**20}, "replicates": 3},
         "many": {"model": "invasion", "replicates": 100},
-        "slow": {"model": "walker", "parameters": {"nap": 0.1, "duration": 150, "rows": 3000}},
+        "slow": {"model": "walker", "parameters": {"nap": 0.1, "duration": 300, "rows": 3000}},
     }
     desk.write(studies, checkpoint_seconds=0.05, **WALKER)
-    dice, kills, during_writes, process, saved = random.Random(5), 0, 0, None, {}
-
-    def writing():
-        return next(desk.folder.glob("unfinished/.*.partial"), None)
-
-    while kills < 24:
+    dice, process, saved = random.Random(5), None, {}
+    for moment in ["one rank", "everything", "in a write", "everything", "one rank", "in the start-up"] * 4:
         if process is None or process.poll() is not None:
             process = desk.start("ecosim", "run", "c.yaml", "--cores", 2)
-        if kills % 8 == 7:  # anywhere in the start-up
+        if moment == "in the start-up":
             time.sleep(dice.uniform(0, 3))
         else:
-            wait_for(
-                lambda: [r for r in presence.live_ranks(Folder(desk.folder)) if r["progress"] or r["run_id"]]
-            )
+            wait_for(lambda: any(rank["run_id"] for rank in presence.live_ranks(Folder(desk.folder))))
             time.sleep(dice.uniform(0.2, 0.6))
-        victims = family(process) if kills % 2 else dice.sample(ranks(process), 1)
-        deadline, scraps = time.monotonic() + 2, set(desk.folder.glob("unfinished/.*.partial"))
-        while kills % 3 == 0 and time.monotonic() < deadline and writing() in (None, *scraps):
-            pass
         working = ranks(process)
-        kill(victims)
+        if moment == "in a write":
+            freeze_in_a_write(desk, working)
+        kill(dice.sample(working, 1) if moment == "one rank" else family(process))
         psutil.wait_procs(working, 30)
-        if kills % 2:
+        if moment != "one rank":
             process.wait()
-        kills, during_writes = (
-            kills + 1,
-            during_writes + (len(set(desk.folder.glob("unfinished/.*.partial")) - scraps) > 0),
-        )
         now = progress(desk)
         assert all(now.get(run_id, 0) >= share for run_id, share in saved.items())
         saved = now
-    assert during_writes >= 2
     desk.run()
     assert len(desk.computed()) == len(set(desk.computed()))
     load_plugin(WALKER["plugins"][0])
