@@ -9,7 +9,7 @@ from ecosim.provenance import cpu_name
 PARTS = {
     part.__name__: part
     for part in (
-        *(kernels.network, kernels.chain, kernels.tangled, kernels.invasion),
+        *(kernels.network, kernels.scaling, kernels.chain, kernels.tangled, kernels.invasion),
         *(campaigns.ranks, campaigns.memory, campaigns.checkpoints, campaigns.invasion_map),
         *(campaigns.planning, campaigns.dispatch),
     )

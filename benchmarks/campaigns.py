@@ -16,7 +16,12 @@ import psutil
 
 import ecosim
 from benchmarks.report import Row
+from ecosim.campaign.load import load_campaign
+from ecosim.campaign.plan import make_plan, pack
 from ecosim.simulation import Simulation, make_spec
+from ecosim.store import hdf5
+from ecosim.store.bundle import INDEX, write_index
+from ecosim.store.catalogue import Catalogue
 from ecosim.store.folder import Folder
 from ecosim.store.journal import Journal
 from ecosim.workflow.site import choose_site
@@ -42,7 +47,7 @@ def _note_peaks(process: psutil.Process, peaks: dict[str, float]) -> None:
             peaks[module] = max(peaks.get(module, 0), peak)
 
 
-def _run(home: Path, *options: str, **variables: str) -> Usage:
+def _run(home: Path, *options: str, watch: bool = False, **variables: str) -> Usage:
     command, started = [sys.executable, "-m", "ecosim", "run", "c.yaml", *options], time.perf_counter()
     process = psutil.Popen(
         command, cwd=home, env=os.environ | variables, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
@@ -50,7 +55,7 @@ def _run(home: Path, *options: str, **variables: str) -> Usage:
     peaks: dict[str, float] = {}
     while True:
         with suppress(psutil.TimeoutExpired):
-            if process.wait(0.25):
+            if process.wait(0.25 if watch else None):
                 raise RuntimeError(f"{' '.join(command)} failed")
             return Usage(time.perf_counter() - started, peaks)
         with suppress(psutil.NoSuchProcess):
@@ -63,7 +68,7 @@ def _cpu_seconds(home: Path) -> float:
 
 def ranks() -> Iterator[Row]:
     ecosim.simulate("network", warmup=0, duration=1)
-    study = {"model": "network", "parameters": {"N": 400, "duration": 5e4}, "replicates": 100}
+    study = {"model": "network", "parameters": {"N": 400, "duration": 5e4}, "replicates": 200}
     walls, cpus = [], []
     for count in ("1", "2"):
         with _campaign(s=study) as home:
@@ -80,12 +85,12 @@ def memory() -> Iterator[Row]:
     dense = {"model": "network", "parameters": {"duration": 1e7, "sample_every": 1}}
     long = {"model": "holling", "parameters": {"max_interaction": 0.9}}  # at 1, most runs die out early
     with _campaign(long=long | {"analyses": ["psd", "quiet"]}, dense=dense) as home:
-        peaks = _run(home, "--cores", "2", NUMBA_CACHE_DIR=str(home / "cache")).peak_mb
+        peaks = _run(home, "--cores", "1", watch=True, NUMBA_CACHE_DIR=str(home / "cache")).peak_mb
         results = ecosim.load(home / "results/c")
         if any(run.status != "complete" for run in results):
             raise RuntimeError("a run ended early, so it measures nothing")
         recorded = sum(column.nbytes for column in results[1].series.values()) / 1e6
-        detail = f"compiling too; the network run records {recorded:.0f} MB"
+        detail = f"one rank compiles and runs both; the network run records {recorded:.0f} MB"
         yield Row(
             "memory of a rank: 2²⁴ generations, and 10⁷ samples",
             peaks["ecosim.runner"],
@@ -153,23 +158,45 @@ def _trivial(runs: int) -> dict[str, Any]:
     return {"model": "may", "parameters": {"N": 1, "draws": 1}, "grid": grid, "replicates": 10}
 
 
+def _store_indexes(home: Path) -> None:
+    """Stand-ins for the planned bundles. They hold only the index, which is all that planning reads."""
+    folder, run = Folder(home / "results/c"), ecosim.simulate("may", N=1, draws=1)
+    shared = {
+        "lineage": "",
+        "duration": 0,
+        "status": run.status,
+        "reason": "",
+        "cpu_seconds": run.cpu_seconds,
+    }
+    shared |= {"summary": json.dumps(run.summary), "provenance": json.dumps(run.provenance)}
+    plan = make_plan(load_campaign(home / "c.yaml"), Catalogue(folder))
+    for name, tasks in pack(plan.missing, 2, 1800, folder).items():
+        index = {
+            c: [shared[c] if c in shared else getattr(task.spec, c) for task in tasks.values()] for c in INDEX
+        }
+        with hdf5.create(folder.bundle(name)) as file:
+            write_index(file, index)
+
+
 def planning() -> Iterator[Row]:
-    """A dry run plans all that a real one does. The runs are then really computed, to plan once more."""
+    """With none done it is a dry run, which plans all that a real one does."""
     seconds = {}
     for runs in (10_000, 100_000):
         with _campaign(s=_trivial(runs)) as home:
-            before, whole, after = _run(home, "-n"), _run(home, "--cores", "2"), _run(home)
+            before = _run(home, "-n", watch=True)
+            _store_indexes(home)
+            whole, after = _run(home), _run(home, watch=True)
             files = len(list(home.glob("results/c/runs/*")))
         seconds[runs] = max(before.seconds, after.seconds)
     for name, usage in (("none", before), ("all", after)):
         yield Row(f"planning 100,000 runs, {name} done", usage.seconds, "s", at_most=20)
-        yield Row("its memory", usage.peak_mb["snakemake"], "MB", at_most=1000)
+        yield Row("its memory", usage.peak_mb["ecosim.workflow.start"], "MB", at_most=1000)
     yield Row(
         "its jobs and files",
         files,
         "",
         at_most=300,
-        detail=f"computing and reporting them took {whole.seconds:.0f} s",
+        detail=f"the tables and the report took {whole.seconds:.0f} s",
     )
     yield Row("planning 100,000 runs against 10,000", seconds[100_000] / seconds[10_000], "×", at_most=10)
 
@@ -178,10 +205,10 @@ def dispatch() -> Iterator[Row]:
     costs = []
     for count in (1, 2):
         seconds = []
-        for runs in (20, 4020):
+        for runs in (20, 2020):
             with _campaign(s=_trivial(runs)) as home:
                 seconds.append(_run(home, "--cores", str(count)).seconds)
-        costs.append((seconds[1] - seconds[0]) / 4000 * 1e3)
+        costs.append((seconds[1] - seconds[0]) / 2000 * 1e3)
     detail = f"{costs[1]:.1f} ms of wall time on two ranks"
     yield Row("all overhead of a run, on one rank", costs[0], "ms", detail=detail)
     launcher = choose_site(2, None, False, None).launcher

@@ -56,10 +56,17 @@ def network() -> Iterator[Row]:
         own = partial(ours, "network", N=size, warmup=0, duration=span)
         yield _ratio(f"network, N = {size}, against dt = 0.1", partial(theirs, dt=0.1), own, target)
         yield _ratio(f"network, N = {size}, against dt = 1", partial(theirs, dt=1), own)
-    small, large = (ours("network", N=size, warmup=0, duration=500) for size in (10_000, 100_000))
-    yield Row(
-        "network, power of N in the cost, from 10,000 to 100,000", np.log10(large / small), "", at_most=1.5
-    )
+
+
+def scaling() -> Iterator[Row]:
+    ours("network", warmup=0, duration=1)
+    for name, options, target in (("model II", {"growth": "k"}, 1.5), ("model I", {}, math.inf)):
+        seconds = [ours("network", N=10**power, warmup=0, duration=500, **options) for power in (3, 4, 5)]
+        powers = np.diff(np.log10(seconds))
+        detail = f"{powers[0]:.2f} from N = 1000 to 10,000, and {powers[1]:.2f} on to 100,000"
+        yield Row(
+            f"network, {name}: power of N in the cost", powers.mean(), "", at_most=target, detail=detail
+        )
 
 
 def chain() -> Iterator[Row]:

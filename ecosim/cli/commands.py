@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import ecosim
+from ecosim.startup import exit_now, quick_imports
 
 app = typer.Typer(
     help="Simulation campaigns for models of evolving ecosystems. Start with: ecosim init",
@@ -93,9 +94,10 @@ def run(
     Options after CAMPAIGN that are not listed here go to Snakemake, such as -n for a dry run,
     or --profile slurm for a cluster. Ctrl-C saves all work, and the same command goes on from there.
     """
-    from ecosim.cli.run import run_campaign
+    with quick_imports():
+        from ecosim.cli.run import run_campaign
 
-    raise typer.Exit(run_campaign(campaign, results, cores, ranks, context.args))
+    exit_now(run_campaign(campaign, results, cores, ranks, context.args))
 
 
 @app.command()

@@ -39,7 +39,15 @@ def _command(cores: str | None, options: list[str]) -> list[str]:
     )
     if cores or not sets_cores:
         words = ["--cores", cores or "all", *words]
-    return [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(shipped_root() / "Snakefile"), *words]
+    return [
+        sys.executable,
+        "-P",
+        "-m",
+        "ecosim.workflow.start",
+        "--snakefile",
+        str(shipped_root() / "Snakefile"),
+        *words,
+    ]
 
 
 class _Relay(threading.Thread):

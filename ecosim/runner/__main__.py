@@ -4,6 +4,8 @@ import os
 import sys
 from pathlib import Path
 
+from ecosim.startup import quick_imports
+
 # Before NumPy loads: each rank has one core.
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
@@ -14,7 +16,8 @@ def main(bundle: str, ranks: int) -> None:
 
     folder = Folder(Path.cwd())
     stopper = Stopper(folder, bundle)  # first, so that a signal during the slow imports is not fatal
-    from ecosim.runner.rank import Rank
+    with quick_imports():
+        from ecosim.runner.rank import Rank
 
     Rank(folder, bundle, stopper).main(ranks)
 

@@ -1,5 +1,6 @@
 """What each rank of a job does."""
 
+import gc
 import os
 import socket
 import time
@@ -47,7 +48,7 @@ class Rank:
             self.beacon.show(run_id, progress)
 
     def _examples(self, job: Job) -> list[RunSpec]:
-        """The cheapest run of each model, after checking that the code is still what was planned."""
+        """A run of each model, after checking that the code is still what was planned."""
         examples = {item.spec.model: item.spec for item in job.items}
         for spec in examples.values():
             if model_code(get_model(spec.model)) != spec.code:
@@ -105,7 +106,9 @@ class Rank:
     def main(self, ranks: int) -> None:
         """Return on success. Otherwise let the other ranks save their work, and exit without MPI's help."""
         try:
-            return self.work(ranks)
+            self.work(ranks)
+            gc.freeze()  # which spares the interpreter a long search at its exit
+            return
         except Stopped:
             self.log(f"paused by {self.stopper.reason}")
             code = PAUSED_EXIT

@@ -75,7 +75,10 @@ def write_piece(
 ) -> None:
     with hdf5.create(path) as file:
         run = file.create_group("run")
-        run.attrs.update(_attributes(spec, ending))
+        hdf5.write_attributes(run, attributes := _attributes(spec, ending))
+        duration = spec.values.get("duration")
+        row = attributes | {"duration": duration if isinstance(duration, int | float) else 0}
+        hdf5.write_attributes(file["/"], {"index": json.dumps({column: row[column] for column in INDEX})})
         datasets, filled = {}, dict.fromkeys(journal.shapes, 0)
         for name in dict.fromkeys(["events", "series", "final", *columns]):
             group = run.create_group(name)
@@ -85,11 +88,8 @@ def write_piece(
                     group, key, shape, column.dtype, column.description
                 )
         for name, block in journal.blocks():
-            if block.ndim:
-                datasets[name][filled[name] : filled[name] + len(block)] = block
-                filled[name] += len(block)
-            else:
-                datasets[name][()] = block
+            hdf5.write_rows(datasets[name], filled[name], block)
+            filled[name] += len(block) if block.ndim else 0
         if ending.state is not None:
             state = np.frombuffer(pack(ending.state), np.uint8)
             hdf5.write_array(
@@ -123,24 +123,25 @@ def publish(folder: Folder, name: str) -> None:
     folder.bundle(name).touch()
 
 
+def write_index(file: h5py.File, index: dict[str, Any]) -> None:
+    group = file.create_group("index")
+    for column, description in INDEX.items():
+        hdf5.write_array(group, column, index[column], description)
+
+
 def write_bundle(folder: Folder, name: str, run_ids: list[str]) -> None:
     """Join the runs' pieces, without recompressing them, and remove the pieces."""
     index: dict[str, list[Any]] = {column: [] for column in INDEX}
     with hdf5.create(folder.spare_bundle(name), sync=True) as file:
-        runs, states, columns = (file.create_group(group) for group in ("runs", "states", "index"))
+        runs, states = file.create_group("runs"), file.create_group("states")
         for run_id in run_ids:
             with hdf5.reading(folder.piece(run_id)) as piece:
-                attributes = piece["run"].attrs
-                for column, values in index.items():
-                    values.append(attributes.get(column, 0))
+                for column, value in json.loads(piece.attrs["index"]).items():
+                    index[column].append(value)
                 piece.copy("run", runs, run_id)
                 if "state" in piece:
                     piece.copy("state", states, run_id)
-        index["duration"] = [
-            value if isinstance(value, float | np.number) else 0 for value in index["duration"]
-        ]
-        for column, description in INDEX.items():
-            hdf5.write_array(columns, column, index[column], description)
+        write_index(file, index)
     publish(folder, name)
     for run_id in run_ids:
         folder.piece(run_id).unlink()
@@ -159,7 +160,8 @@ def thin_bundle(folder: Folder, name: str, kept: list[str]) -> None:
             target = file.create_group(group)
             for run_id in (run_id for run_id in kept if run_id in old[group]):
                 old.copy(old[group][run_id], target, run_id)
-        rows, index = np.isin(hdf5.read_array(old["index/run_id"]), kept), file.create_group("index")
-        for column, dataset in old["index"].items():
-            hdf5.write_array(index, column, hdf5.read_array(dataset)[rows], dataset.attrs["description"])
+        rows = np.isin(hdf5.read_array(old["index/run_id"]), kept)
+        write_index(
+            file, {column: hdf5.read_array(dataset)[rows] for column, dataset in old["index"].items()}
+        )
     os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from io import FileIO
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from ecosim.store.files import written_aside
 
 FORMAT_VERSION = 1
 _CHUNK_BYTES = 1 << 18
+_SCALAR = h5py.h5s.create(h5py.h5s.SCALAR)
 
 
 class NewerFormatError(StoreError):
@@ -51,8 +53,8 @@ def create(path: Path, sync: bool = False) -> Iterator[h5py.File]:
     """The HDF5 1.10 format, whose metadata carries checksums."""
     with written_aside(path, sync) as scratch, _Sink(scratch, "w+") as sink:
         try:
-            with h5py.File(sink, "w", libver=("v110", "v110")) as file:
-                file.attrs["format_version"] = FORMAT_VERSION
+            with h5py.File(sink, "w", libver=("v110", "v110"), rdcc_nbytes=2 * _CHUNK_BYTES) as file:
+                write_attributes(file["/"], {"format_version": FORMAT_VERSION})
                 yield file
         finally:
             if sink.failure:
@@ -83,6 +85,26 @@ def reading(path: Path) -> Iterator[h5py.File]:
         ) from None
 
 
+@cache
+def _types(kind: type) -> tuple[Any, Any, Any]:
+    dtype = h5py.string_dtype() if issubclass(kind, str) else np.dtype(kind)
+    return dtype, h5py.h5t.py_create(dtype, logical=True), h5py.h5t.py_create(dtype)
+
+
+def write_attributes(item: h5py.HLObject, values: dict[str, Any]) -> None:
+    """New scalar attributes. `attrs.update` takes thrice as long, and would lead a short run's cost."""
+    for name, value in values.items():
+        dtype, stored, in_memory = _types(type(value))
+        h5py.h5a.create(item.id, name.encode(), stored, _SCALAR).write(np.array(value, dtype), in_memory)
+
+
+def write_rows(dataset: h5py.Dataset, start: int, block: Array) -> None:
+    if block.shape == dataset.shape:
+        dataset.id.write(h5py.h5s.ALL, h5py.h5s.ALL, np.asarray(block, order="C"))
+    else:
+        dataset[start : start + len(block)] = block
+
+
 def new_dataset(
     group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any, description: str
 ) -> h5py.Dataset:
@@ -100,7 +122,7 @@ def new_dataset(
         options = {"dcpl": h5py.h5p.create(h5py.h5p.DATASET_CREATE)}
         options["dcpl"].set_layout(h5py.h5d.COMPACT)
     dataset = group.create_dataset(name, shape, dtype, **options)
-    dataset.attrs["description"] = description
+    write_attributes(dataset, {"description": description})
     return dataset
 
 

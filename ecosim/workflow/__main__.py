@@ -1,6 +1,5 @@
 """`python -m ecosim.workflow RULE STAMP`, in a results folder: one step after the simulations."""
 
-import gc
 import os
 import sys
 from importlib import import_module
@@ -8,15 +7,14 @@ from pathlib import Path
 
 from ecosim.errors import EcosimError
 from ecosim.messages import tell
+from ecosim.startup import exit_now, quick_imports
 
 _MODULES = {"write_report": "ecosim.report.page"}
 
 
 def main(rule: str, stamp: str) -> None:
-    gc.disable()  # a step is short, and collecting during its imports would be a good part of it
-    module = import_module(_MODULES.get(rule, f"ecosim.workflow.{rule}"))
-    gc.freeze()
-    gc.enable()
+    with quick_imports():
+        module = import_module(_MODULES.get(rule, f"ecosim.workflow.{rule}"))
     from ecosim.store.folder import Folder
     from ecosim.workflow.briefs import read_brief
     from ecosim.workflow.products import Step
@@ -37,3 +35,4 @@ if __name__ == "__main__":
     except (EcosimError, OSError) as error:
         tell(f"error: {error}")
         sys.exit(1)
+    exit_now()

@@ -1,0 +1,29 @@
+"""Shortens the start and the end of the many brief processes that a campaign needs."""
+
+import atexit
+import gc
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import NoReturn
+
+
+@contextmanager
+def quick_imports() -> Iterator[None]:
+    """Imports make no garbage, yet searching for it takes a fifth of their time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def exit_now(code: int = 0) -> NoReturn:
+    """Exit handlers still run, but the interpreter is not taken apart."""
+    atexit._run_exitfuncs()
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
+    os._exit(code)
