@@ -86,7 +86,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
 
 
 @cache
-def _types(kind: type) -> tuple[Any, Any, Any]:
+def _types(kind: Any) -> tuple[Any, Any, Any]:
     dtype = h5py.string_dtype() if issubclass(kind, str) else np.dtype(kind)
     return dtype, h5py.h5t.py_create(dtype, logical=True), h5py.h5t.py_create(dtype)
 
@@ -94,7 +94,7 @@ def _types(kind: type) -> tuple[Any, Any, Any]:
 def write_attributes(item: h5py.HLObject, values: dict[str, Any]) -> None:
     """New scalar attributes. `attrs.update` takes thrice as long, and would lead a short run's cost."""
     for name, value in values.items():
-        dtype, stored, in_memory = _types(type(value))
+        dtype, stored, in_memory = _types(value.__class__)
         h5py.h5a.create(item.id, name.encode(), stored, _SCALAR).write(np.array(value, dtype), in_memory)
 
 
