@@ -103,7 +103,7 @@ def run_campaign(
 ) -> int:
     if str(source).startswith("-"):
         raise InputError("give the campaign file first, and Snakemake's options after it")
-    folder, command = Folder.of(results, screen_campaign(source)), _command(cores, options)
+    command, folder = _command(cores, options), Folder.of(results, screen_campaign(source))
     request = {"parent": os.getpid(), "campaign": str(source.absolute()), "results": str(results.absolute())}
     environment = os.environ | {REQUEST_VARIABLE: json.dumps(request | ({"ranks": ranks} if ranks else {}))}
     if any(word.partition("=")[0] in LOOK_ONLY or word in ("-np", "-nq") for word in options):
