@@ -60,13 +60,11 @@ def network() -> Iterator[Row]:
 
 def scaling() -> Iterator[Row]:
     ours("network", warmup=0, duration=1)
-    for name, options, target in (("model II", {"growth": "k"}, 1.5), ("model I", {}, math.inf)):
+    for name, options in (("model I", {}), ("model II", {"growth": "k"})):
         seconds = [ours("network", N=10**power, warmup=0, duration=500, **options) for power in (3, 4, 5)]
         powers = np.diff(np.log10(seconds))
         detail = f"{powers[0]:.2f} from N = 1000 to 10,000, and {powers[1]:.2f} on to 100,000"
-        yield Row(
-            f"network, {name}: power of N in the cost", powers.mean(), "", at_most=target, detail=detail
-        )
+        yield Row(f"network, {name}: power of N in the cost", powers.mean(), "", at_most=1.5, detail=detail)
 
 
 def chain() -> Iterator[Row]:

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -5,16 +7,19 @@ from desk import contents
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
+from scipy.sparse import coo_array, eye_array
 
 import ecosim
 from ecosim.arithmetic import parse
+from ecosim.models.network import Network
+from ecosim.models.network.parameters import NetworkParameters
 
 
 def equations(run, growth=np.ones_like, death=np.ones_like):
     """d ln ρ / dt, as the paper writes it, for the run's last graph. The prey comes first."""
     p, k, links = run.parameters, run.final["trait"], run.final["links"]
-    near = np.eye(len(k))
-    near[links[:, 0], links[:, 1]] = near[links[:, 1], links[:, 0]] = 1
+    one_way = coo_array((np.ones(len(links)), links.T), shape=(len(k), len(k)))
+    near = (one_way + one_way.T + eye_array(len(k))).tocsr()
 
     def rates(t, logs):
         prey, rho = np.exp(logs[0]), np.exp(logs[1:])
@@ -68,6 +73,34 @@ def test_densities_follow_scipy_between_extinctions(parameters, functions):
             atol=1e-12,
         )
         assert np.abs(exact.y[:, -1] - logs(after)).max() < 1e-3
+
+
+def after_planting_loners(densities, **parameters):
+    """A network whose first unlinked species start at these densities, at its start and at its end."""
+    model, p = Network(), NetworkParameters(z=1.5, threshold=1e-200, warmup=0, **parameters)
+    state = model.start(p, np.random.SeedSequence(1))
+    state["density"][np.flatnonzero(state["degree"] == 0)[: len(densities)]] = densities
+    start = np.log(np.append(state["density"][len(state["trait"])], state["density"][: p.N]))
+    while model.advance(p, state).progress < 1:
+        pass
+    final = model.finish(p, state).records["final"]
+    return start, SimpleNamespace(parameters=p.model_dump(), final=final, steps=state["clock"]["attempts"][0])
+
+
+@pytest.mark.parametrize("size", [600, 5000, 50_000])
+@pytest.mark.parametrize("densities", [[3, 5, 8], [40], [400], [3000, 30, 3]])
+def test_collapsing_loners_follow_scipy(size, densities):
+    options = {"N": size, "growth": "0.5 + k", "death": "1 - k / 2"}
+    for duration in (0.3, 2, 20):
+        start, run = after_planting_loners(densities, duration=duration, **options)
+        rates = equations(run, growth=lambda k: 0.5 + k, death=lambda k: 1 - k / 2)
+        exact = solve_ivp(rates, (0, duration), start, "DOP853", rtol=1e-9, atol=1e-10)
+        assert np.abs(exact.y[:, -1] - logs(run)).max() < 1e-3
+
+
+def test_a_collapsing_loner_costs_a_large_network_few_steps():
+    calm, collapsing = (after_planting_loners(planted, N=50_000, duration=2)[1] for planted in ([], [400]))
+    assert collapsing.steps <= calm.steps + 3
 
 
 def test_extinction_times_are_far_finer_than_a_step():
@@ -138,9 +171,10 @@ def test_the_wait_of_a_newcomer_is_bounded():
     assert 0 < run.summary["mean_wait"] < run.summary["longest_wait"] <= 0.2
 
 
-def test_recording_never_bends_the_trajectory():
-    one = ecosim.simulate("network", warmup=0, duration=3000, sample_every=7)
-    other = ecosim.simulate("network", warmup=1000, duration=2000, sample_every=500)
+@pytest.mark.parametrize("size", [100, 2000])  # only the larger follows loners in 1/ρ
+def test_recording_never_bends_the_trajectory(size):
+    one = ecosim.simulate("network", N=size, warmup=0, duration=3000, sample_every=0.7)
+    other = ecosim.simulate("network", N=size, warmup=1000, duration=2000, sample_every=500)
     assert np.array_equal(one.events["time"][one.events["time"] > 1000], other.events["time"])
     assert np.array_equal(one.final["density"], other.final["density"])
 

@@ -12,6 +12,7 @@ from ecosim.models.base import Chunk, Column, State, row_dtype, rows
 from ecosim.models.network import kernel
 from ecosim.models.network.graph import NONE, Graph
 from ecosim.models.network.integrator import STAGES, System
+from ecosim.models.network.loners import new_loners
 from ecosim.models.network.parameters import TRAIT_EXPONENTS, NetworkParameters
 from ecosim.models.network.species import Nursery, Species, populate
 
@@ -64,7 +65,8 @@ def advance(
     species, graph = _views(state)
     width, end, adaptive = len(species.density), p.warmup + p.duration, p.integrator == "adaptive"
     buffers = (aligned_zeros(STAGES, width), aligned_zeros(width), aligned_zeros(width))
-    system = System(p.N, p.amplitude, 2 * math.pi / p.period, adaptive, *buffers)
+    loners = new_loners(p.N, p.tolerance if adaptive else 0.0)
+    system = System(p.N, p.amplitude, 2 * math.pi / p.period, adaptive, *buffers, loners)
     samples = math.floor(p.duration / p.sample_every * (1 + 1e-14))
     rules = kernel.Rules(p.threshold, p.tolerance, p.max_wait, p.warmup, end, p.sample_every, samples)
     work = kernel.Work(

@@ -19,6 +19,7 @@ from ecosim.kernels.simd import (
     total,
 )
 from ecosim.models.base import Array
+from ecosim.models.network import loners
 from ecosim.models.network.graph import Graph
 from ecosim.models.network.species import Species
 
@@ -37,6 +38,7 @@ class System(NamedTuple):
     slopes: Array  # a row per stage; row 0 is at the step's start and the last is at its end
     weighted: Array  # k ρ
     crowd: Array  # k ρ + Σ' k ρ
+    loners: loners.Loners
 
 
 @inline
@@ -133,11 +135,15 @@ def _relative_error(system: System, species: Species, step: float, out: Array) -
 
 
 @routine
-def take_step(system: System, species: Species, graph: Graph, time: float, step: float, out: Array) -> float:
+def take_step(
+    system: System, species: Species, graph: Graph, time: float, step: float, out: Array
+) -> tuple[float, bool]:
     """Put the densities at time + step in `out`, given the first slope.
 
-    Returns the largest relative error, or infinity if a density is not finite and positive.
+    Returns the largest relative error, or infinity if a density is not finite and positive,
+    and whether the last slope is the one that `first_slope` would give, to the bit.
     """
+    inverted = loners.invert(system.loners, species, graph, system.slopes, step)
     for stage in range(1, STAGES):
         if system.adaptive:
             eaten, node = _adaptive_stage(system, species, stage, step, out), tableau.NODES[stage]
@@ -145,14 +151,27 @@ def take_step(system: System, species: Species, graph: Graph, time: float, step:
             continue
         else:
             eaten, node = _rk4_stage(system, species, stage, step, out), _RK4_NODES[stage]
+        if inverted:
+            eaten += loners.eaten_besides(system.loners, inverted, species, out)
         _slope(system, species, graph, out, eaten, time + node * step, stage)
-    return _relative_error(system, species, step, out)
+        if inverted:
+            loners.set_slopes(system.loners, inverted, species, out, system.slopes, stage)
+    error = _relative_error(system, species, step, out)
+    loners.restore(system.loners, inverted, species, out, system.slopes)
+    return error, not inverted
 
 
 @inline
-def fastest_rate(system: System, species: Species) -> float:
-    """The largest |d ln ρ / dt| at the step's start."""
+def safe_step(system: System, species: Species, graph: Graph, step: float) -> float:
+    """Shorten `step` until no ln ρ changes by over 0.8 at its first slope, or a loner keeps its allowance."""
     fastest = splat(0.0)
-    for i in range(0, len(species.density), LANES):
-        fastest = larger(magnitude(load(system.slopes, i)) / load(species.density, i), fastest)
-    return largest(fastest)
+    for block in range(0, len(species.density), LANES):
+        if not loners.may_collapse(system.loners, species, system.slopes, block, step):
+            fastest = larger(magnitude(load(system.slopes, block)) / load(species.density, block), fastest)
+            continue
+        for i in range(block, block + LANES):
+            if loners.collapses(species, graph, system.slopes, i, step):
+                step = min(step, loners.longest_step(system.loners, species, i))
+            else:
+                fastest = larger(splat(abs(system.slopes[0, i]) / species.density[i]), fastest)
+    return min(step, 0.8 / largest(fastest))

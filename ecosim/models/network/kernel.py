@@ -10,7 +10,7 @@ from ecosim.kernels.jit import inline, kernel, routine
 from ecosim.kernels.simd import LANES, any_below, fma, larger, load, splat, store
 from ecosim.models.base import Array
 from ecosim.models.network.graph import Graph, largest_cluster
-from ecosim.models.network.integrator import LAST, System, fastest_rate, first_slope, prey_growth, take_step
+from ecosim.models.network.integrator import LAST, System, first_slope, prey_growth, safe_step, take_step
 from ecosim.models.network.species import Nursery, Species, replace
 
 PAUSED, AT_END, NOT_FINITE = range(3)
@@ -183,7 +183,8 @@ def advance(
     for _ in range(steps):
         now = clock.time
         step = _aim(system, species, rules, work, clock.step) if system.adaptive else clock.step
-        error = take_step(system, species, graph, now, step, work.proposed) / rules.tolerance
+        error, slope_holds = take_step(system, species, graph, now, step, work.proposed)
+        error /= rules.tolerance
         clock.attempts += 1
         if error > 1:
             clock.step = step * max(0.2, 0.8 * error**-0.2)
@@ -212,13 +213,13 @@ def advance(
                     clock.longest_wait = max(clock.longest_wait, stop - time)
                 done += 1
             elif sample <= stop:
-                if math.isinf(take_step(system, species, graph, now, sample - now, work.side)):
+                if math.isinf(take_step(system, species, graph, now, sample - now, work.side)[0]):
                     return NOT_FINITE
                 _sample(system, species, graph, work.side, sample, clock, out)
             else:
                 break
         ended = now + step > rules.end
-        if ended and math.isinf(take_step(system, species, graph, now, stop - now, work.proposed)):
+        if ended and math.isinf(take_step(system, species, graph, now, stop - now, work.proposed)[0]):
             return NOT_FINITE
 
         clock.time = stop
@@ -227,14 +228,16 @@ def advance(
             replace(species, graph, nursery, rng, work.dying[n], stop)
         if ended:
             return AT_END
-        if done:
+        if done or not slope_holds:
             first_slope(system, species, graph, stop, work.side)
         else:
             _copy(work.last_slope, 0, system.slopes, width)
         if system.adaptive:
             clock.step = min(step * 0.85 * (error + 1e-10) ** -0.2, 3 * clock.step, MAX_STEP)
             if done:  # the last step's error knows nothing of the newcomers
-                clock.step = min(clock.step, 1.4, 0.8 / fastest_rate(system, species))
+                clock.step = min(clock.step, 1.4)
+            if done or not slope_holds:
+                clock.step = safe_step(system, species, graph, clock.step)
         if 2 * clock.event_rows > len(out.events) or 2 * clock.series_rows > len(out.series):
             break
     return PAUSED
