@@ -18,14 +18,15 @@ def _total(seconds: float, disk_mb: float, memory_mb: float = 0.0) -> Cost:
 def network(p: Any) -> Cost:
     mean_degree = max(p.z - 1.1, 0.3 * p.z)
     rate = p.N * min(1.0, max(p.z - 1.62, 0.003) / 2.4) ** 0.65 * (1.8e-3 if p.growth == "1" else 4e-3)
-    # Species with a tiny k shorten the steps, the more so the more of them there are.
-    stiffens = p.growth == "1" and p.traits in ("uniform", "inverse_sqrt")
+    rate *= 0.14 if p.traits == "inverse_sqrt" and p.growth == "1" else 1
     if p.integrator == "adaptive":
-        steps = 0.4 + 1 / (p.max_wait + 1.2 / rate) + 2.3 * (p.N / 1e4) ** (0.83 if stiffens else 0.6)
-        steps *= (1e-4 / p.tolerance) ** 0.15
+        # Steps follow the newcomers' transients, and must end within max_wait of an extinction.
+        transients = min(0.3 + rate**0.45, 1.6 * (p.N / 1e4) ** 0.15) * (1e-4 / p.tolerance) ** 0.18
+        steps = max(transients, 0.3 + 1 / (p.max_wait + 1 / rate))
     else:
         steps = 0.7 / p.step
-    step_seconds = 4e-7 + p.N * (12 + 5 * mean_degree) * 1e-9
+    cache_misses = min(4, (1 + p.N / 8000) ** 0.35)
+    step_seconds = 4e-7 + p.N * (12 + 5 * mean_degree) * cache_misses * 1e-9
     samples = p.duration / p.sample_every
     seconds = ((p.warmup + p.duration) * steps + 1.5 * samples) * step_seconds
     disk = rate * p.duration * 21 + samples * 25 + p.N * (50 + 14 * p.z)
