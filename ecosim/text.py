@@ -3,12 +3,14 @@
 import hashlib
 import json
 import math
+import re
 import unicodedata
 from typing import Any
 from urllib.parse import quote
 
 _SHORT_BYTES = 200
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
 
 def file_name(label: str) -> str:
@@ -29,10 +31,11 @@ def short_file_name(label: str, suffix: str = "") -> str:
 
 
 def to_cell(value: Any) -> Any:
-    """An apostrophe stops a spreadsheet from running text as a formula."""
+    """An apostrophe stops a spreadsheet from running text as a formula. A negative number needs none."""
     if isinstance(value, list | dict):
         return json.dumps(value)
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+    risky = isinstance(value, str) and value.startswith(_FORMULA_STARTS) and not _NEGATIVE.fullmatch(value)
+    return f"'{value}" if risky else value
 
 
 def from_cell(text: str) -> str:

@@ -95,4 +95,14 @@ def test_any_label_is_one_safe_name_and_one_inert_cell(label):
     name = short_file_name(label, ".png")
     assert not set(name) & set("/\\\0$`*?\n") and name[0] not in ".-~" and len(name.encode()) < 255
     assert file_name(label) != file_name(label + "_")
-    assert not to_cell(label).startswith(tuple("=+-@\t\r")) and from_cell(to_cell(label)) == label
+    cell = to_cell(label)
+    assert not cell.startswith(tuple("=+-@\t\r")) or float(cell) <= 0
+    assert from_cell(cell) == label
+
+
+@pytest.mark.parametrize(
+    ("text", "cell"),
+    [("-0.5", "-0.5"), ("-2", "-2"), ("-2+3", "'-2+3"), ("-2\n", "'-2\n"), ("-inf", "'-inf")],
+)
+def test_a_negative_number_stays_a_number_in_a_cell(text, cell):
+    assert to_cell(text) == cell
