@@ -12,7 +12,7 @@ _WRITE_SECONDS_PER_MB = 0.05
 
 
 def _total(seconds: float, disk_mb: float, memory_mb: float = 0.0) -> Cost:
-    return Cost(0.003 + seconds + _WRITE_SECONDS_PER_MB * disk_mb, _FILE_MB + disk_mb, memory_mb)
+    return Cost(0.0012 + seconds + _WRITE_SECONDS_PER_MB * disk_mb, _FILE_MB + disk_mb, memory_mb)
 
 
 def network(p: Any) -> Cost:
