@@ -51,17 +51,17 @@ class _Study:
         """Shade a threshold's 95% interval, or say why there is none. Returns words for the caption."""
         rows = self.thresholds
         row = rows[(rows["quantity"] == quantity) & np.isinf(rows["N"])].iloc[0]
-        found, place = np.isfinite(row["value"]), f"z = {quoted(self.tables, self.label, quantity)}"
+        found, place = np.isfinite(row["value"]), quoted(self.tables, self.label, quantity)
         if found:
             axes.axvline(row["value"], color="0.4", linewidth=0.7, linestyle="--", zorder=0)
         if np.isfinite(row["error"]):
             axes.axvspan(row["low"], row["high"], color="0.9", zorder=-1)
-        words = f"threshold\n{place if found else 'no fit'}"
+        words = f"threshold in $z$\n{place if found else 'no fit'}"
         corner: dict[str, Any] = (
             {"x": 0.97, "y": 0.04, "ha": "right"} if right else {"x": 0.04, "y": 0.96, "va": "top"}
         )
         axes.text(s=words, transform=axes.transAxes, size=8, **corner)
-        return place if found else f"no fit, as {row['note']}"
+        return f"z = {place}" if found else f"no fit, as {row['note']}"
 
     def overview(self) -> Plate:
         figure, axes = panels(1, 2)
