@@ -4,7 +4,7 @@ import os
 import sys
 
 from benchmarks import campaigns, kernels
-from ecosim.provenance import cpu_name
+from ecosim.versions.provenance import cpu_name
 
 PARTS = {
     part.__name__: part

@@ -17,7 +17,8 @@ import psutil
 import ecosim
 from benchmarks.report import Row
 from ecosim.campaign.load import load_campaign
-from ecosim.campaign.plan import make_plan, pack
+from ecosim.campaign.packing import pack
+from ecosim.campaign.plan import make_plan
 from ecosim.simulation import Simulation, make_spec
 from ecosim.store import hdf5
 from ecosim.store.bundle import INDEX, write_index

@@ -6,7 +6,8 @@ Names load on first use, so that the command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from ecosim import _aliases
+from ecosim._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ecosim.errors import EcosimError as EcosimError
@@ -33,6 +34,7 @@ _HOMES = {
     "simulate": "simulation",
 }
 __all__ = list(_HOMES)
+_aliases.install()
 
 
 def __getattr__(name: str) -> Any:

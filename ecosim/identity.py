@@ -4,14 +4,16 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
-from ecosim.codehash import code_hash
 from ecosim.models.base import Model
 from ecosim.registry import get_model
 from ecosim.validation import validate
+from ecosim.versions import releases
 
 _ENCODER = json.JSONEncoder(sort_keys=True, separators=(",", ":"))
 
@@ -25,12 +27,32 @@ def canonical(value: Any) -> str:
 
 
 def model_code(model: Model[Any]) -> str:
-    return code_hash(type(model).__module__, type(model).__name__)
+    return releases.model_code(type(model))
 
 
 def normalise(model: Model[Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """Every parameter, checked, with defaults filled in and one spelling for each value."""
     return validate(model.parameters, given, f"parameter of {model.name}").model_dump(mode="json")
+
+
+@cache
+def added_defaults(model: Model[Any]) -> dict[str, Any]:
+    """The parameters that were added later, with their defaults as `normalise` spells them."""
+    schema, defaults = model.parameters, {}
+    for name in (name for cls in schema.__mro__ for name in vars(cls).get("added_later", ())):
+        field = schema.model_fields[name]
+        adapter: TypeAdapter[Any] = TypeAdapter(field.rebuild_annotation())
+        default = adapter.validate_python(field.get_default(call_default_factory=True))
+        defaults[name] = adapter.dump_python(default, mode="json")
+    return defaults
+
+
+@lru_cache(maxsize=4096)
+def _telling(model: Model[Any], parameters: str, left_out: tuple[str, ...]) -> str:
+    if not (added := added_defaults(model)) and not left_out:
+        return parameters
+    kept = (item for item in json.loads(parameters).items() if item not in added.items())
+    return canonical({name: value for name, value in kept if name not in left_out})
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +68,7 @@ class RunSpec:
     @property
     def identity(self) -> str:
         """The same for every version of the model's code."""
-        return digest(self.model, self.parameters, self.seed, self.replicate)
+        return self._less()
 
     @property
     def run_id(self) -> str:
@@ -57,8 +79,12 @@ class RunSpec:
         return json.loads(self.parameters)
 
     def _less(self, *names: str) -> str:
-        kept = {name: value for name, value in self.values.items() if name not in names}
-        return digest(self.model, canonical(kept), self.seed, self.replicate)
+        kept = _telling(get_model(self.model), self.parameters, names)
+        return digest(self.model, kept, self.seed, self.replicate)
+
+    def by(self, code: str) -> "RunSpec":
+        """The same run, as other code makes it."""
+        return RunSpec(self.model, self.parameters, self.seed, self.replicate, code)
 
     @property
     def lineage(self) -> str:

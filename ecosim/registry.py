@@ -74,7 +74,6 @@ _ANALYSES = {
     ]
 }
 _added_models: dict[str, Model[Any]] = {}
-_SHIPPED_ANALYSES = frozenset(_ANALYSES)
 
 
 def resolve(reference: str) -> Any:
@@ -82,25 +81,37 @@ def resolve(reference: str) -> Any:
     return getattr(import_module(module), name)
 
 
+def _check_parameters(model: type[Model[Any]]) -> None:
+    fields = model.parameters.model_fields
+    for cls in model.parameters.__mro__:
+        for name in vars(cls).get("added_later", ()):
+            if name not in fields or fields[name].is_required():
+                raise InputError(f"added_later of {model.name} must list parameters that have a default")
+
+
 def register_model(model: ModelClass) -> ModelClass:
-    """Class decorator that lets campaigns and `simulate` name a model."""
-    if model.name in _MODELS or not model.name.isidentifier():
-        raise InputError(
-            f"a model cannot be named {model.name!r}; use a plain word that no shipped model has"
-        )
-    _added_models[model.name] = model()
+    """Class decorator that lets campaigns and `simulate` name a model. It hides a shipped one so named."""
+    if not (isinstance(name := getattr(model, "name", None), str) and name.isidentifier()):
+        raise InputError(f"the model {model.__name__} needs a plain word as its `name`, not {name!r}")
+    if name in _MODELS and "name" not in vars(model):
+        raise InputError(f"the model {model.__name__} needs a `name` of its own; it inherits {name!r}")
+    _check_parameters(model)
+    _added_models[name] = model()
     return model
 
 
 def register_analysis(
     *, needs: Iterable[str] = (), draw: Callable[..., Any] | None = None
 ) -> Callable[[F], F]:
-    """Function decorator that lets campaigns name an analysis. Its keyword arguments are its options."""
+    """Function decorator that lets campaigns name an analysis. Its keyword arguments are its options.
+
+    It hides a shipped analysis of the same name, so that no release takes a name from a plugin.
+    """
 
     def register(function: F) -> F:
         name = function.__name__
-        if name in _SHIPPED_ANALYSES:
-            raise InputError(f"an analysis cannot be named {name!r}, as a shipped one is")
+        if name == "summary":
+            raise InputError("an analysis cannot be named 'summary', which every study has")
         drawing = f"{draw.__module__}:{draw.__name__}" if draw else None
         _ANALYSES[name] = Analysis(name, f"{function.__module__}:{name}", drawing, tuple(needs))
         return function
@@ -109,7 +120,7 @@ def register_analysis(
 
 
 def model_names() -> list[str]:
-    return [*_MODELS, *_added_models]
+    return list(_MODELS | _added_models)
 
 
 @cache
@@ -118,7 +129,8 @@ def _shipped_model(name: str) -> Model[Any]:
 
 
 def get_model(name: str) -> Model[Any]:
-    name = match_name(name, model_names(), "model")
+    if not isinstance(name, str) or (name not in _MODELS and name not in _added_models):
+        name = match_name(name, model_names(), "model")
     return _added_models.get(name) or _shipped_model(name)
 
 

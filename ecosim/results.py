@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, overload
 
 from ecosim.arithmetic import parse
 from ecosim.errors import InputError, StoreError
+from ecosim.identity import added_defaults
+from ecosim.registry import get_model, model_names
 from ecosim.run import Run
 from ecosim.store import hdf5
 from ecosim.store.folder import Folder
@@ -113,7 +115,12 @@ class Results(Sequence[Run]):
 
 def gather(root: Path, addresses: list[Address]) -> Results:
     files = {path: path.relative_to(root).as_posix() for path in {address.path for address in addresses}}
-    return Results(root, read_runs(addresses), {address.run_id: files[address.path] for address in addresses})
+    runs = read_runs(addresses)
+    added = {name: added_defaults(get_model(name)) for name in {run.model for run in runs} & {*model_names()}}
+    for run in runs:  # so that older runs fall at the same points as newer ones
+        if defaults := added.get(run.model):
+            run.parameters = dict(sorted((defaults | run.parameters).items()))
+    return Results(root, runs, {address.run_id: files[address.path] for address in addresses})
 
 
 def load(path: str | PathLike[str]) -> Results:

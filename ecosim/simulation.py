@@ -1,18 +1,31 @@
 """Steps any model from start to finish. `simulate` does so in memory."""
 
 import time
+from contextlib import AbstractContextManager
+from functools import cache
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from ecosim.errors import RunFailedError
 from ecosim.identity import RunSpec, canonical, model_code, normalise
 from ecosim.models.base import Outcome, Records, State
-from ecosim.provenance import provenance
 from ecosim.registry import get_model
 from ecosim.run import COMPLETE, EXTINCT, Run
 from ecosim.validation import KeyFault
 from ecosim.values import to_whole
+from ecosim.versions.provenance import provenance
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _one_thread() -> AbstractContextManager[Any]:
+    """As on a rank of a job, since BLAS rounds otherwise with more threads."""
+    return _thread_pools().limit(limits=1)
 
 
 class Simulation:
@@ -21,7 +34,8 @@ class Simulation:
     def __init__(self, spec: RunSpec, state: State | None = None) -> None:
         self.model = get_model(spec.model)
         self.parameters = self.model.parameters.model_validate(spec.values)
-        self.state = self.model.start(self.parameters, spec.stream()) if state is None else state
+        with _one_thread():
+            self.state = self.model.start(self.parameters, spec.stream()) if state is None else state
         self.progress = 0.0
 
     @property
@@ -29,7 +43,8 @@ class Simulation:
         return self.progress >= 1
 
     def advance(self) -> Records:
-        records, progress = self.model.advance(self.parameters, self.state)
+        with _one_thread():
+            records, progress = self.model.advance(self.parameters, self.state)
         if not progress >= 0:
             raise RunFailedError(f"the model reported a progress of {progress}")
         self.progress = float(progress)
@@ -37,9 +52,9 @@ class Simulation:
 
     def finish(self) -> Outcome:
         # On a copy, so that a longer run can go on from the state.
-        outcome = self.model.finish(
-            self.parameters, {name: array.copy() for name, array in self.state.items()}
-        )
+        state = {name: array.copy() for name, array in self.state.items()}
+        with _one_thread():
+            outcome = self.model.finish(self.parameters, state)
         summary = {name: float(outcome.summary[name]) for name in self.model.summary}
         return Outcome(self._typed(outcome.records), summary, bool(outcome.extinct))
 

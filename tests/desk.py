@@ -37,6 +37,11 @@ def wait_for(condition, seconds=180):
     return found
 
 
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
 def contents(run):
     """Everything that a run stores, in a form that compares bit for bit."""
     arrays = {

@@ -1,19 +1,17 @@
-"""Finds which of a campaign's runs are stored already, and packs the rest into jobs."""
+"""Finds which of a campaign's runs are stored already, and where the others can start from."""
 
-from collections import defaultdict
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
 from ecosim.campaign.load import Campaign
-from ecosim.identity import RunSpec, digest
+from ecosim.identity import RunSpec
+from ecosim.messages import count
 from ecosim.models.base import Cost
 from ecosim.registry import get_model
 from ecosim.store.catalogue import Catalogue, Entry
-from ecosim.store.folder import Folder
-
-MAX_JOBS = 200
-_RUNS_PER_JOB = 2000
+from ecosim.versions.releases import Earlier, earlier_codes
 
 
 class Slot(NamedTuple):
@@ -30,12 +28,19 @@ class Task:
     spec: RunSpec
     cost: Cost
     parent: tuple[str, str] | None = None  # bundle and id of a shorter run to go on from
+    earlier_id: str = ""  # under which an earlier release left a checkpoint or a piece that still holds
+    failure: Entry | None = None  # the last try
 
 
 @dataclass
 class Plan:
     slots: dict[str, list[Slot]] = field(default_factory=dict)  # by study
     missing: dict[str, Task] = field(default_factory=dict)  # by run id
+    redone: Counter[str] = field(default_factory=Counter)  # why stored work is not used, with {} for a count
+
+    @property
+    def notes(self) -> list[str]:
+        return [note.replace("{}", count(runs, "run"), 1) for note, runs in self.redone.items()]
 
 
 @lru_cache(maxsize=1024)
@@ -44,51 +49,78 @@ def estimate(model: str, parameters: str) -> Cost:
     return chosen.cost(chosen.parameters.model_validate_json(parameters))
 
 
-def _task(spec: RunSpec, catalogue: Catalogue) -> Task:
-    task = Task(spec, estimate(spec.model, spec.parameters))
-    if catalogue.by_lineage and (duration := (values := spec.values).get("duration")):
-        shorter = [entry for entry in catalogue.by_lineage.get(spec.lineage, ()) if entry.duration < duration]
+class _Search:
+    """Looks for one run, under today's code and under each earlier release's."""
+
+    def __init__(self, spec: RunSpec, catalogue: Catalogue, releases: tuple[Earlier, ...]) -> None:
+        self.spec, self.catalogue = spec, catalogue
+        self.earlier = {spec.by(release.code).run_id: release for release in releases}
+        self.note = ""
+
+    def stored(self, keep_older_code: bool) -> Entry | None:
+        for run_id, release in self.earlier.items():
+            if (entry := self.catalogue.by_id.get(run_id)) and entry.final and release.valid:
+                return entry
+        for entry in reversed(self.catalogue.by_identity.get(self.spec.identity, ())):
+            if (made_by := self.earlier.get(entry.run_id)) and made_by.wrong:
+                self._refuse(made_by)
+            elif keep_older_code:
+                return entry
+            elif not self.note:
+                self.note = "the code has changed for {} on disk; `keep_older_code: true` would keep them"
+        return None
+
+    def _refuse(self, release: Earlier) -> None:
+        subject = f"{{}} of {self.spec.model} by release {release.version}"
+        if release.wrong:
+            self.note = f"{subject} must be computed again, as that release was wrong: {release.wrong}"
+        else:
+            reason = release.new_path or "the code has been edited"
+            self.note = f"{subject} cannot go on, and will start again: {reason}"
+
+    def _goes_on(self, release: Earlier) -> bool:
+        """A result must equal a fresh run of one version."""
+        if not (same_path := release.valid and not release.new_path):
+            self._refuse(release)
+        return same_path
+
+    def _shorter(self, spec: RunSpec) -> list[Entry]:
+        duration = spec.values.get("duration", 0) if self.catalogue.by_lineage else 0
+        entries = self.catalogue.by_lineage.get(spec.lineage, ()) if duration else ()
+        return [entry for entry in entries if entry.duration < duration]
+
+    def task(self) -> Task:
+        spec, found = self.spec, self.catalogue.unfinished
+        task, shorter = Task(spec, estimate(spec.model, spec.parameters)), self._shorter(spec)
+        for run_id, release in self.earlier.items():
+            if (entries := self._shorter(spec.by(release.code))) and self._goes_on(release):
+                shorter += entries
+            finished, started = f"{run_id}.h5" in found, f"{run_id}.checkpoint" in found
+            if (finished and release.valid) or ((finished or started) and self._goes_on(release)):
+                task.earlier_id = task.earlier_id or run_id
         if parent := max(shorter, key=lambda entry: entry.duration, default=None):
-            share = (duration - parent.duration) / (duration + values.get("warmup", 0))
+            duration = spec.values["duration"]
+            share = (duration - parent.duration) / (duration + spec.values.get("warmup", 0))
             task.cost = task.cost._replace(seconds=task.cost.seconds * share)
             task.parent = (parent.bundle, parent.run_id)
-    return task
+        tries = (self.catalogue.by_id.get(run_id) for run_id in (spec.run_id, *self.earlier))
+        task.failure = next((entry for entry in tries if entry and not entry.final), None)
+        return task
 
 
-def make_plan(campaign: Campaign, catalogue: Catalogue, keep_older_code: bool = False) -> Plan:
-    plan = Plan()
+def make_plan(campaign: Campaign, catalogue: Catalogue, afresh: bool = False) -> Plan:
+    """With `afresh`, nothing that older code left is used."""
+    plan, keep = Plan(), campaign.settings.keep_older_code
     for study in campaign.studies:
         slots = plan.slots[study.name] = []
+        releases = () if afresh else earlier_codes(type(get_model(study.model)))
         for point, spec in study.runs(campaign.settings.seed):
             stored = catalogue.by_id.get(run_id := spec.run_id)
-            if not stored and keep_older_code:
-                stored = catalogue.by_identity.get(spec.identity)
+            if not (stored and stored.final):
+                search = _Search(spec, catalogue, releases)
+                stored = None if afresh else search.stored(keep)
+                if not stored and run_id not in plan.missing:
+                    plan.missing[run_id] = search.task()
+                    plan.redone.update([search.note] if search.note else [])
             slots.append(Slot(point.case, spec, stored.run_id if stored else run_id, stored))
-            if not stored and run_id not in plan.missing:
-                plan.missing[run_id] = _task(spec, catalogue)
     return plan
-
-
-def pack(
-    tasks: dict[str, Task], ranks: int, job_seconds: float, folder: Folder
-) -> dict[str, dict[str, Task]]:
-    """Bundles by name, longest run first. Neighbours in cost share a job, so its ranks end together."""
-    budget = max(ranks * job_seconds, sum(task.cost.seconds for task in tasks.values()) / MAX_JOBS)
-    most = max(_RUNS_PER_JOB, ranks, len(tasks) // MAX_JOBS)
-    groups: dict[int, dict[str, Task]] = defaultdict(dict)
-    number, seconds = 0, 0.0
-    for run_id, task in sorted(tasks.items(), key=lambda item: (-item[1].cost.seconds, item[0])):
-        size = len(groups[number])
-        if size >= most or (seconds >= budget and size % ranks == 0):
-            number, seconds = number + 1, 0.0
-        groups[number][run_id] = task
-        seconds += task.cost.seconds
-    bundles = {}
-    for group in groups.values():
-        name = digest(*sorted(group))
-        while folder.bundle(
-            name
-        ).exists():  # a forced rerun can leave a file with fewer runs than its name says
-            name = digest(name)
-        bundles[name] = group
-    return bundles

@@ -53,21 +53,29 @@ class Progress:
     def __init__(self, campaign: Campaign, folder: Folder) -> None:
         pieces, self._shares, self._live = unfinished_progress(folder)
         self._endings = {run_id: ending for run_id in pieces if (ending := _ending(folder.piece(run_id)))}
-        self.plan = make_plan(campaign, Catalogue(folder), campaign.settings.keep_older_code)
+        self.plan = make_plan(campaign, Catalogue(folder))
         slots = self.plan.slots
         self.studies = {name: self._tally([(name, slot) for slot in slots[name]]) for name in slots}
         self.total = self._tally(
             list({slot.run_id: (name, slot) for name in slots for slot in slots[name]}.values())
         )
 
+    def _ending(self, run_id: str) -> tuple[str, str, float] | None:
+        task = self.plan.missing[run_id]
+        if ending := self._endings.get(run_id) or self._endings.get(task.earlier_id):
+            return ending
+        last = None if run_id in self._live else task.failure
+        return last and (last.status, last.reason, last.cpu_seconds)
+
+    def _share(self, run_id: str) -> float:
+        return self._shares.get(run_id) or self._shares.get(self.plan.missing[run_id].earlier_id, 0)
+
     def _tally(self, slots: list[tuple[str, Any]]) -> Tally:
         sums: dict[str, Any] = defaultdict(int)
         failures = []
         for study, (case, spec, run_id, stored) in slots:
             cost = estimate(spec.model, spec.parameters)
-            ending = (
-                (stored.status, stored.reason, stored.cpu_seconds) if stored else self._endings.get(run_id)
-            )
+            ending = (stored.status, stored.reason, stored.cpu_seconds) if stored else self._ending(run_id)
             sums["core_hours"] += cost.seconds / 3600
             sums["disk_mb"] += cost.disk_mb
             if ending:
@@ -75,7 +83,7 @@ class Progress:
                 sums["core_hours_used"] += ending[2] / 3600
             else:
                 sums["running" if run_id in self._live else "waiting"] += 1
-                left = self.plan.missing[run_id].cost.seconds * (1 - self._shares.get(run_id, 0))
+                left = self.plan.missing[run_id].cost.seconds * (1 - self._share(run_id))
                 sums["core_hours_left"] += left / 3600
             if ending and ending[0] == FAILED:
                 about = {"study": study, "case": case, "run_id": run_id, "replicate": spec.replicate}

@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 
 from ecosim.campaign.load import load_campaign
-from ecosim.campaign.plan import pack
+from ecosim.campaign.packing import pack
 from ecosim.campaign.progress import Progress, Tally
 from ecosim.cli.layout import disk_size, hours, print_table
-from ecosim.messages import count, time_span
+from ecosim.messages import count, tell, time_span
 from ecosim.store.folder import Folder
 from ecosim.workflow.site import Site, available_cores
 
@@ -22,6 +22,8 @@ def check_campaign(source: Path, results: Path, cores: int | None, as_json: bool
     folder, cores = Folder.of(results, campaign.name), cores or available_cores()
     progress, site = Progress(campaign, folder), Site(campaign.settings.ranks or cores, [])
     plan = progress.plan
+    for note in plan.notes:
+        tell(note)
     bundles = pack(plan.missing, site.ranks, site.job_seconds, folder)
     homes = {run_id: name for name, tasks in bundles.items() for run_id in tasks}
     studies = {
@@ -32,7 +34,14 @@ def check_campaign(source: Path, results: Path, cores: int | None, as_json: bool
     if as_json:
         print(
             json.dumps(
-                {"name": campaign.name, "folder": str(folder.root), **total, "studies": studies}, indent=1
+                {
+                    "name": campaign.name,
+                    "folder": str(folder.root),
+                    **total,
+                    "notes": plan.notes,
+                    "studies": studies,
+                },
+                indent=1,
             )
         )
         return

@@ -36,8 +36,9 @@ def _unused_runs(folder: Folder, plan: Plan, damaged: list[Path]) -> dict[Path, 
 def _unused_files(campaign: Campaign, folder: Folder, plan: Plan) -> dict[Path, str]:
     """Only what ecosim wrote, so that a user's own files stay."""
     files = dict.fromkeys(folder.damaged.glob("*.h5"), "damaged")
+    needed = {*plan.missing, *(task.earlier_id for task in plan.missing.values())}
     for path in folder.unfinished.glob("[!.]*"):
-        if path.suffix in (".h5", ".checkpoint", ".journal") and path.stem not in plan.missing:
+        if path.suffix in (".h5", ".checkpoint", ".journal") and path.stem not in needed:
             files[path] = "unfinished work that no study needs"
     wanted = [(study.name, analysis) for study in campaign.studies for analysis in study.analyses]
     return files | dict.fromkeys(Step.unwanted_files(folder, wanted), "of an analysis that no study asks for")
@@ -51,7 +52,7 @@ def clean_campaign(source: Path, results: Path, delete: bool) -> None:
         if presence.live_ranks(folder):
             raise LaunchError(f"jobs are still at work in {folder.root}; clean it once they have ended")
     catalogue = Catalogue(folder)
-    plan = make_plan(campaign, catalogue, campaign.settings.keep_older_code)
+    plan = make_plan(campaign, catalogue)
     bundles, files = _unused_runs(folder, plan, catalogue.damaged), _unused_files(campaign, folder, plan)
     if not bundles and not files:
         print(f"Nothing in {folder.root} is unused.")

@@ -12,7 +12,7 @@ import yaml
 from ecosim.cli.layout import print_table
 from ecosim.errors import InputError, RunFailedError
 from ecosim.identity import RunSpec
-from ecosim.registry import load_plugin
+from ecosim.registry import get_model, load_plugin
 from ecosim.results import load
 from ecosim.run import FAILED, Run
 from ecosim.runner.execute import Executor
@@ -20,6 +20,7 @@ from ecosim.runner.job import Item
 from ecosim.simulation import make_spec
 from ecosim.store.bundle import write_bundle
 from ecosim.store.folder import Folder
+from ecosim.versions.releases import Earlier, earlier_codes
 
 
 @contextmanager
@@ -98,6 +99,16 @@ def _differences(stored: Run, fresh: Run) -> Iterator[str]:
                 yield f"{group}/{name}"
 
 
+def _since(release: Earlier) -> str:
+    if release.wrong:
+        return f"It is wrong, and a campaign computes it again: {release.wrong}"
+    if release.edited:
+        return "The model's code has been edited here, so a campaign computes it again."
+    if release.new_path:
+        return f"It is still valid, but the same seed now takes another path: {release.new_path}"
+    return "Today's code takes the same path, so the cause lies in the machine, a library or the file."
+
+
 def replay_run(path: Path, run_id: str | None, plugins: list[str]) -> bool:
     stored = _choose(path, run_id)
     for plugin in plugins:
@@ -116,4 +127,7 @@ def replay_run(path: Path, run_id: str | None, plugins: list[str]) -> bool:
     for key in ("code_hash", "version", "libraries", "platform", "cpu"):
         if stored.provenance[key] != fresh.provenance[key]:
             print(f"  {key} was {stored.provenance[key]}, and is {fresh.provenance[key]}")
+    for release in earlier_codes(type(get_model(stored.model))):
+        if release.code == stored.provenance["code_hash"]:
+            print(f"Release {release.version} made the stored run. {_since(release)}")
     return False

@@ -11,7 +11,7 @@ import numba
 from llvmlite import binding
 from platformdirs import user_cache_path
 
-from ecosim.codehash import code_hash
+from ecosim.versions.codehash import code_hash
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}

@@ -18,6 +18,8 @@ class Parameters(BaseModel):
     )
     # These govern only length, recording or the integrator, so they leave the random stream alone.
     stream_neutral: ClassVar[tuple[str, ...]] = ("warmup", "duration", "sample_every")
+    # These came after runs were stored. At their defaults they change no run's identity or stream.
+    added_later: ClassVar[tuple[str, ...]] = ()
 
 
 class ParameterError(ValueError):

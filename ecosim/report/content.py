@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ecosim.analysis.points import group_points
+from ecosim.messages import count
 from ecosim.results import Results
 from ecosim.run import FAILED
 from ecosim.store.folder import Folder
@@ -72,10 +73,16 @@ def describe_study(folder: Folder, brief: Brief, runs: Results) -> dict[str, Any
         "points": len(points),
         "statuses": Counter(run.status for run in runs),
         "cpu_seconds": sum(run.cpu_seconds for run in runs),
+        "versions": _versions(runs),
         "parameters": _parameters(runs),
         "failures": [(point.label, run) for point in points for run in point.runs if run.status == FAILED],
         "sections": {section.name: section for section in sections[1:] + sections[:1]},
     }
+
+
+def _versions(runs: Results) -> str:
+    made = Counter({run.run_id: run.provenance["version"] for run in runs}.values())
+    return ", ".join(f"{version} ({count(number, 'run')})" for version, number in sorted(made.items()))
 
 
 def describe_provenance(runs: Results) -> dict[str, str]:
@@ -85,7 +92,6 @@ def describe_provenance(runs: Results) -> dict[str, str]:
         (run.model, id(run.provenance)): (run.model, run.provenance) for run in runs
     }.values():
         facts = {
-            "ecosim": record["version"],
             f"code of {model}": record["code_hash"],
             "Python": record["python"],
             **record["libraries"],
@@ -98,4 +104,4 @@ def describe_provenance(runs: Results) -> dict[str, str]:
         for name, value in facts.items():
             if value:
                 seen.setdefault(name, {})[value] = None
-    return {name: ", ".join(sorted(values)) for name, values in seen.items()}
+    return {"ecosim": _versions(runs)} | {name: ", ".join(sorted(values)) for name, values in seen.items()}

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from ecosim.errors import RunFailedError, StoreError
 from ecosim.models.base import State
-from ecosim.provenance import provenance
 from ecosim.registry import get_model
 from ecosim.run import COMPLETE, EXTINCT, FAILED
 from ecosim.runner.job import Item
@@ -17,6 +16,7 @@ from ecosim.store.bundle import Ending, write_piece
 from ecosim.store.folder import Folder
 from ecosim.store.journal import Journal
 from ecosim.store.reader import read_blocks, read_state, with_rows
+from ecosim.versions.provenance import provenance
 
 
 @dataclass

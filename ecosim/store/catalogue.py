@@ -1,5 +1,7 @@
 """Which runs a results folder holds, from the index of each bundle."""
 
+import json
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -8,6 +10,9 @@ from ecosim.errors import StoreError
 from ecosim.run import FAILED
 from ecosim.store import hdf5
 from ecosim.store.folder import Folder
+
+# Release 0.1.0 stored any exception as a verdict, and began the reason with the exception's name.
+_EXCEPTION = re.compile(r"(_?[A-Z]\w*|error): ")
 
 
 class Entry(NamedTuple):
@@ -19,20 +24,29 @@ class Entry(NamedTuple):
     status: str
     reason: str
     cpu_seconds: float
+    final: bool = True  # False for a failure that was not the model's verdict, and so is tried again
+
+
+def is_final(status: str, reason: str, provenance: str) -> bool:
+    return status != FAILED or json.loads(provenance).get("final", not _EXCEPTION.match(reason))
 
 
 def read_entries(path: Path) -> list[Entry]:
     with hdf5.reading(path) as file:
-        columns = [hdf5.read_array(file["index"][name]).tolist() for name in Entry._fields[1:]]
-    return [Entry(path.stem, *row) for row in zip(*columns, strict=True)]
+        index = {name: hdf5.read_array(file["index"][name]).tolist() for name in Entry._fields[1:-1]}
+        if FAILED in index["status"]:
+            records = hdf5.read_array(file["index/provenance"])
+            index["final"] = list(map(is_final, index["status"], index["reason"], records))
+    return [Entry(path.stem, *row) for row in zip(*index.values(), strict=True)]
 
 
 class Catalogue:
     def __init__(self, folder: Folder) -> None:
         self.by_id: dict[str, Entry] = {}
-        self.by_identity: dict[str, Entry] = {}
+        self.by_identity: dict[str, list[Entry]] = defaultdict(list)
         self.by_lineage: dict[str, list[Entry]] = defaultdict(list)
         self.damaged: list[Path] = []
+        self.unfinished = {path.name for path in folder.unfinished.glob("[!.]*")}
         for path in sorted(folder.runs.glob("[!.]*.h5")):
             try:
                 entries = read_entries(path)
@@ -42,8 +56,9 @@ class Catalogue:
                 self.damaged.append(path)
                 continue
             for entry in entries:
-                self.by_id[entry.run_id] = entry
+                if entry.final or entry.run_id not in self.by_id:
+                    self.by_id[entry.run_id] = entry
                 if entry.status != FAILED:  # newer code may have mended a failure
-                    self.by_identity[entry.identity] = entry
+                    self.by_identity[entry.identity].append(entry)
                 if entry.lineage:
                     self.by_lineage[entry.lineage].append(entry)

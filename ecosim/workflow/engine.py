@@ -66,6 +66,12 @@ def _site(workflow: Any, args: Namespace, config: _Config, campaign_ranks: int |
     return choose_site(ranks, config.launcher, cluster, _default_resource(workflow, "runtime"))
 
 
+def _forces_simulations(args: Namespace) -> bool:
+    """Forcing only an analysis or a figure must leave the runs of earlier releases in use."""
+    named = [*(args.forcerun or ()), *(args.targets if args.force else ())]
+    return args.forceall or any(name == "simulate" or name.startswith("runs/") for name in named)
+
+
 def _grant_retries(folder: Folder, launch: Launch, allowed: int) -> None:
     """Snakemake counts all attempts alike, and asks for the count once after each failure."""
     from snakemake.jobs import Job
@@ -105,9 +111,7 @@ def _plan(workflow: Any) -> tuple[Folder, Launch]:
     dry_run = args.executor == "dryrun" or any(getattr(args, name, None) for name in LOOK_ONLY.values())
     if not dry_run:
         take_over(folder)
-    launch = prepare(
-        campaign, source, folder, site, dry_run, forced=bool(args.forceall or args.forcerun or args.force)
-    )
+    launch = prepare(campaign, source, folder, site, dry_run, _forces_simulations(args))
 
     # Outputs are renamed into place and named for their contents, and the folder has its own lock.
     args.nolock = args.ignore_incomplete = args.drop_metadata = args.keep_going = True

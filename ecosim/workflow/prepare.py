@@ -5,21 +5,23 @@ import shutil
 import subprocess
 import time
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ecosim.campaign.load import Campaign, Study
-from ecosim.campaign.plan import Plan, Task, estimate, make_plan, pack
-from ecosim.codehash import code_hash
+from ecosim.campaign.packing import pack, unused_name
+from ecosim.campaign.plan import Plan, Task, estimate, make_plan
 from ecosim.identity import canonical, digest
-from ecosim.messages import count, tell
+from ecosim.messages import tell
 from ecosim.registry import get_analysis
 from ecosim.runner.job import Item, Job
 from ecosim.store import presence
-from ecosim.store.bundle import publish
+from ecosim.store.bundle import piece_is_sound, publish, write_bundle
 from ecosim.store.catalogue import Catalogue
 from ecosim.store.files import SCRAP, write_json
 from ecosim.store.folder import Folder
+from ecosim.versions.codehash import code_hash
 from ecosim.workflow.launch import JobSize, Launch
 from ecosim.workflow.launched import save_campaign
 from ecosim.workflow.products import Step, brief_path
@@ -72,6 +74,20 @@ def _set_aside(folder: Folder, damaged: list[Path]) -> None:
         target = folder.damaged / f"{path.stem}-{time.time_ns()}.h5"
         tell(f"warning: {path} is damaged. It is moved to {target}, and its runs are computed again")
         path.replace(target)
+
+
+def _inherit(folder: Folder, plan: Plan) -> bool:
+    """Take up what an earlier release left unfinished. Returns whether that stored any runs."""
+    heirs = {task.earlier_id: run_id for run_id, task in plan.missing.items() if task.earlier_id}
+    finished = [old for old in heirs if piece_is_sound(folder.piece(old))]
+    for old, new in heirs.items():
+        if old not in finished and not folder.checkpoint(new).exists():
+            for place in (folder.journal, folder.checkpoint):  # in this order, a kill between does no harm
+                with suppress(FileNotFoundError):
+                    place(old).replace(place(new))
+    if finished:
+        write_bundle(folder, unused_name(folder, finished), finished)
+    return bool(finished)
 
 
 def _size(tasks: dict[str, Task], site: Site, stored: bool) -> JobSize:
@@ -134,20 +150,18 @@ def prepare(
     campaign: Campaign, source: Path, folder: Folder, site: Site, dry_run: bool, forced: bool
 ) -> Launch:
     """A dry run writes nothing. `forced` runs may be computed again, and so cannot keep older code's ids."""
-    catalogue = Catalogue(folder)
+    plan = make_plan(campaign, catalogue := Catalogue(folder), afresh=forced)
     if not dry_run:
         _set_aside(folder, catalogue.damaged)
-    plan = make_plan(campaign, catalogue, campaign.settings.keep_older_code and not forced)
+        if _inherit(folder, plan):
+            plan = make_plan(campaign, Catalogue(folder))
     fresh = pack(plan.missing, site.ranks, site.job_seconds, folder)
     bundles = fresh | _stored_bundles(plan)
     launch = Launch(str(source), site, os.getpid(), str(Path.cwd()))
     launch.jobs = {name: _size(tasks, site, name not in fresh) for name, tasks in bundles.items()}
     homes = {run_id: name for name, tasks in bundles.items() for run_id in tasks}
-    if outdated := sum(task.spec.identity in catalogue.by_identity for task in plan.missing.values()):
-        tell(
-            f"the code has changed for {count(outdated, 'stored run')}; "
-            "`keep_older_code: true` would keep them"
-        )
+    for note in plan.notes:
+        tell(note)
 
     def add_step(rule: str, study: str, brief: dict[str, Any], inputs: list[str], new_data: bool) -> str:
         step, keys = Step.of(folder, rule, study), brief["keys"][rule]
@@ -160,13 +174,13 @@ def prepare(
     briefs = {study.name: _study_brief(campaign, study, plan, homes) for study in campaign.studies}
     for name, brief in briefs.items():
         used = {bundle for _, bundle, _ in brief["runs"]}
-        new_data = not used.isdisjoint(fresh)
+        new_data = forced or not used.isdisjoint(fresh)
         tables = add_step("analyse", name, brief, [f"runs/{bundle}.h5" for bundle in sorted(used)], new_data)
         if brief["keys"]["draw"]:
             add_step("draw", name, brief, [tables], new_data)
     briefs[""] = whole = _campaign_brief(campaign, list(briefs.values()))
-    add_step("collect", "", whole, [f"runs/{bundle}.h5" for bundle in bundles], bool(fresh))
-    add_step("write_report", "", whole, list(launch.steps), bool(fresh))
+    add_step("collect", "", whole, [f"runs/{bundle}.h5" for bundle in bundles], forced or bool(fresh))
+    add_step("write_report", "", whole, list(launch.steps), forced or bool(fresh))
 
     if not dry_run:
         for name, tasks in bundles.items():

@@ -7,12 +7,13 @@ from desk import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ecosim.campaign.plan import MAX_JOBS, Task, pack
-from ecosim.codehash import code_hash
+from ecosim.campaign.packing import MAX_JOBS, pack
+from ecosim.campaign.plan import Task
 from ecosim.models.base import Cost
 from ecosim.simulation import make_spec
 from ecosim.store.folder import Folder
 from ecosim.text import file_name, from_cell, short_file_name, to_cell
+from ecosim.versions.codehash import code_hash
 
 MODULES = [
     "models.network",
@@ -25,7 +26,8 @@ MODULES = [
 
 
 def hashes(root):
-    script = f"from ecosim.codehash import code_hash; print(*(code_hash('ecosim.' + m) for m in {MODULES}))"
+    script = "from ecosim.versions.codehash import code_hash\n"
+    script += f"print(*(code_hash('ecosim.' + m) for m in {MODULES}))"
     return subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True).split()
 
 

@@ -63,6 +63,6 @@ def test_links_lead_somewhere(page):
 
 def test_every_parameter_and_analysis_is_in_the_docs():
     text = "".join(page.read_text() for page in PAGES)
-    shipped = [get_model(name) for name in model_names() if name != "walker"]
+    shipped = [get_model(name) for name in model_names() if name not in ("walker", "bak_sneppen")]
     names = {name for model in shipped for name in [*model.parameters.model_fields, *analysis_names(model)]}
     assert not {name for name in names if f"`{name}`" not in text}

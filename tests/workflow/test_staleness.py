@@ -4,7 +4,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from desk import PLUGINS, Desk, assert_as_if_fresh, chain_study
+from desk import PLUGINS, Desk, assert_as_if_fresh, chain_study, edit
 
 pytestmark = pytest.mark.xdist_group("staleness")
 ANALYSIS = """
@@ -45,11 +45,6 @@ def desk(finished, tmp_path):
     """A finished campaign, moved to another folder."""
     with Desk(shutil.copytree(finished.root, tmp_path / "moved")) as desk:
         yield desk
-
-
-def edit(path, old, new):
-    assert old in path.read_text()
-    path.write_text(path.read_text().replace(old, new))
 
 
 def stamps(desk):

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import ecosim
+from ecosim._version import __version__
 
 
 def cpu_name() -> str:
@@ -22,7 +22,7 @@ def cpu_name() -> str:
 @cache
 def _machine() -> dict[str, Any]:
     return {
-        "version": ecosim.__version__,
+        "version": __version__,
         "python": platform.python_version(),
         "libraries": {
             name: version(name) for name in ("numpy", "numba", "llvmlite", "scipy", "h5py", "mpi4py")

@@ -1,0 +1,1 @@
+"""Which code made a run, and whether that run is still valid."""

@@ -1,0 +1,172 @@
+"""Folders that release 0.1.0 itself wrote, under today's code and under releases that are made up."""
+
+import json
+import shutil
+
+import pytest
+from desk import ROOT, afresh, assert_as_if_fresh, contents, edit
+
+import ecosim
+from ecosim.registry import load_plugin
+from ecosim.versions.__main__ import listing
+from ecosim.versions.releases import RELEASES, digests_path
+
+RELEASED = ROOT / "tests/data/release-0.1.0"
+
+
+@pytest.fixture
+def desk(desk):
+    shutil.copytree(RELEASED, desk.root, dirs_exist_ok=True)
+    return desk
+
+
+def use(desk, name):
+    shutil.rmtree(desk.folder)
+    (desk.root / "results" / name).rename(desk.folder)
+    (desk.root / f"{name}.yaml").replace(desk.root / "c.yaml")
+
+
+def waiting(desk):
+    """The studies that would be computed, and the notes."""
+    said = desk.ecosim("check", "c.yaml", "--json")
+    checked = json.loads(said[said.index("{\n") :])
+    return [name for name, study in checked["studies"].items() if not study["done"]], " ".join(
+        checked["notes"]
+    )
+
+
+def own_copy(desk):
+    shutil.copytree(ROOT / "ecosim", desk.root / "src/ecosim")
+    for name in ("Snakefile", "workflow"):
+        (desk.root / "src" / name).symlink_to(ROOT / name)
+    desk.environment["PYTHONPATH"] = str(desk.root / "src")
+    return desk.root / "src/ecosim"
+
+
+def change_may(package):
+    edit(package / "models/may/__init__.py", "first + draw]", "first + draw + 1]")
+
+
+def release(desk, declared):
+    """A later release, in which `may` takes another path from the same seed."""
+    change_may(package := own_copy(desk))
+    edit(package / "versions/releases.py", "\n]\n", f"\n    Release('9.0.0', {declared}),\n]\n")
+    edit(package / "_version.py", ecosim.__version__, "9.0.0")
+    desk.call("python", "-m", "ecosim.versions")
+
+
+def assert_plugin_runs_are_fresh(desk):
+    load_plugin(str(RELEASED / "bak_sneppen.py"))
+    assert_as_if_fresh(desk.load())
+
+
+def test_the_table_of_digests_follows_the_code():
+    assert RELEASES[-1].version == ecosim.__version__
+    assert digests_path(ecosim.__version__).read_text() == listing(), "see Releases in docs/architecture.md"
+
+
+def test_an_upgrade_simulates_nothing(desk):
+    before = [run.run_id for run in desk.load()]
+    assert desk.run() == 0 and desk.run("-R", "analyse") == 0
+    assert "Nothing in" in desk.ecosim("clean", "c.yaml")
+    assert [run.run_id for run in desk.load()] == before
+    assert "0.1.0 (9 runs)" in (desk.folder / "report.html").read_text()
+    edit(desk.root / "c.yaml", "replicates: 2", "replicates: 3")
+    assert desk.run() == 1
+    assert f"0.1.0 (9 runs), {ecosim.__version__} (1 run)" in (desk.folder / "report.html").read_text()
+    assert desk.run("-R", "simulate") == 10 and desk.run() == 0
+    assert {run.provenance["version"] for run in desk.load()} == {ecosim.__version__}
+
+
+def test_a_model_takes_the_same_path_unless_a_release_says_otherwise(desk):
+    load_plugin(str(RELEASED / "bak_sneppen.py"))
+    declared = {name for later in RELEASES[1:] for name in (*later.new_paths, *later.wrong)}
+    for run in (run for run in desk.load() if run.model not in declared):
+        (status, summary, arrays), fresh = contents(run), contents(afresh(run))
+        assert (
+            status == fresh[0] and summary.items() <= fresh[1].items() and arrays.items() <= fresh[2].items()
+        )
+
+
+def test_unfinished_work_goes_on_and_equals_a_fresh_run(desk):
+    use(desk, "stopped")
+    assert "Nothing in" in desk.ecosim("clean", "c.yaml")
+    assert desk.run() == 8
+    assert [run.study for run in desk.load() if not run.provenance.get("resumed")] == ["finished"]
+    assert_plugin_runs_are_fresh(desk)
+    assert not list(desk.folder.glob("unfinished/*"))
+
+
+def test_a_shorter_run_goes_on_and_equals_a_fresh_run(desk):
+    text = (desk.root / "c.yaml").read_text()
+    (desk.root / "c.yaml").write_text(text.replace("duration: ", "duration: 1"))
+    assert desk.run() == 7
+    assert sum("continued_from" in run.provenance for run in desk.load()) == 7
+    assert_plugin_runs_are_fresh(desk)
+
+
+def test_a_new_path_keeps_stored_runs_and_replay_explains_it(desk):
+    release(desk, "new_paths={'may': 'its draws are faster'}")
+    assert waiting(desk) == ([], "")
+    said = desk.ecosim("replay", desk.folder, desk.load().select(model="may")[0].run_id, code=1)
+    assert "Release 0.1.0 made" in said and "still valid" in said and "its draws are faster" in said
+
+
+def test_a_new_path_restarts_checkpoints_with_a_note(desk):
+    use(desk, "stopped")
+    release(desk, "new_paths={'may': 'its draws are faster'}")
+    (desk.root / "c.yaml").write_text("studies: {may: {model: may, parameters: {N: 200, draws: 7}}}")
+    assert desk.run() == 1 and "start again: its draws are faster" in desk.said
+    assert "identical" in desk.ecosim("replay", desk.folder)
+
+
+@pytest.mark.parametrize(
+    ("subject", "stale"),
+    [
+        ("may", ["may"]),
+        ("holling", ["holling"]),
+        ("ecosim.kernels.binomial", ["tangled_a", "tangled_b", "holling"]),
+    ],
+)
+def test_runs_that_a_release_declares_wrong_go_stale_with_the_reason(desk, subject, stale):
+    release(desk, f"wrong={{'{subject}': 'a sign was lost'}}")
+    edit(desk.root / "c.yaml", "plugins:", "keep_older_code: true\nplugins:")
+    studies, notes = waiting(desk)
+    assert studies == stale and "a sign was lost (release 9.0.0)" in notes
+    assert "a sign was lost" in desk.ecosim("run", "c.yaml", "-n")
+
+
+def test_a_users_edit_still_makes_runs_stale(desk):
+    edit(desk.root / "bak_sneppen.py", 'fmt="o"', 'fmt="s"')
+    assert waiting(desk) == ([], "")
+    edit(desk.root / "bak_sneppen.py", "fitness.argmin()", "fitness.argmax()")
+    change_may(own_copy(desk))
+    studies, notes = waiting(desk)
+    assert studies == ["may", "bak_sneppen"] and "keep_older_code" in notes
+
+
+def test_an_added_parameter_at_its_default_keeps_identities_and_streams(desk):
+    added = '    added_later = ("bias",)\n    bias: float = 0\n    N: Whole'
+    edit(desk.root / "bak_sneppen.py", "    N: Whole", added)
+    (old,) = ecosim.load(desk.folder).select(model="bak_sneppen")
+    assert "identical" in desk.ecosim("replay", desk.folder, old.run_id, "--plugin", "bak_sneppen.py")
+    edit(desk.root / "c.yaml", "plugins:", "keep_older_code: true\nplugins:")
+    edit(desk.root / "c.yaml", "sample_every: 50}", "sample_every: 50}, grid: {bias: [0, 1]}")
+    assert desk.run() == 1
+    kept, new = desk.load().select(model="bak_sneppen")
+    assert kept.run_id == old.run_id and contents(new) != contents(kept)
+    points = desk.load().analysis("bak_sneppen", "summary")["estimates"]["point"]
+    assert points.tolist() == ["bias=0", "bias=1"]
+
+
+def test_a_plugin_keeps_a_name_that_is_shipped_too(desk):
+    edit(desk.root / "bak_sneppen.py", '"bak_sneppen"', '"chain"')
+    edit(desk.root / "bak_sneppen.py", "def threshold(", "def sizes(")
+    study = {
+        "parameters": {"warmup": 0, "duration": 2000, "sample_every": 100},
+        "grid": {"N": [8, 9, 10, 11]},
+    }
+    desk.write({"s": {"model": "chain", "analyses": ["sizes"], **study}}, plugins=["bak_sneppen.py"])
+    edit(desk.root / "bak_sneppen.py", "[0.5, 1, 1])", "[0.5, 1, 1], maxfev=10**6)")
+    assert desk.run() == 4 and "final_fitness" in desk.load()[0].summary
+    assert desk.load().analysis("s", "sizes")["estimates"]["quantity"].tolist() == ["limit"]
