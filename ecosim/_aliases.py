@@ -6,9 +6,25 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "ecosim.analysis.columns": "ecosim.analysis.shared.columns",
+    "ecosim.analysis.errors": "ecosim.stats.errors",
+    "ecosim.analysis.lines": "ecosim.stats.lines",
+    "ecosim.analysis.options": "ecosim.analysis.shared.options",
+    "ecosim.analysis.sheets": "ecosim.analysis.shared.sheets",
+    "ecosim.analysis.spectra": "ecosim.analysis.shared.spectra",
+    "ecosim.analysis.switch": "ecosim.analysis.shared.switch",
+    "ecosim.analysis.tails": "ecosim.analysis.shared.tails",
+    "ecosim.analysis.thresholds": "ecosim.stats.thresholds",
+    "ecosim.arithmetic": "ecosim.values.arithmetic",
     "ecosim.codehash": "ecosim.versions.codehash",
+    "ecosim.identity": "ecosim.store.identity",
+    "ecosim.messages": "ecosim._messages",
     "ecosim.plugin_scope": "ecosim.versions.plugin_scope",
     "ecosim.provenance": "ecosim.versions.provenance",
+    "ecosim.startup": "ecosim._startup",
+    "ecosim.text": "ecosim.values.text",
+    "ecosim.validation": "ecosim.values.validation",
+    "ecosim.workflow.products": "ecosim.store.products",
 }
 
 

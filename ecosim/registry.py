@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from ecosim.errors import EcosimError, InputError
 from ecosim.models.base import Model
-from ecosim.validation import match_name
+from ecosim.values.validation import match_name
 
 ModelClass = TypeVar("ModelClass", bound=type[Model[Any]])
 F = TypeVar("F", bound=Callable[..., Any])

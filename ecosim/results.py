@@ -8,17 +8,17 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-from ecosim.arithmetic import parse
 from ecosim.errors import InputError, StoreError
-from ecosim.identity import added_defaults
 from ecosim.registry import get_model, model_names
 from ecosim.run import Run
 from ecosim.store import hdf5
 from ecosim.store.folder import Folder
+from ecosim.store.identity import added_defaults
 from ecosim.store.reader import Address, group_name, read_index, read_runs
-from ecosim.text import from_cell
-from ecosim.validation import match_name
 from ecosim.values import to_number
+from ecosim.values.arithmetic import parse
+from ecosim.values.text import from_cell
+from ecosim.values.validation import match_name
 
 if TYPE_CHECKING:
     import pandas as pd

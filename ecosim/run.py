@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ecosim.models.base import Array
+from ecosim._typing import Array
 
 COMPLETE, EXTINCT, FAILED = "complete", "extinct", "failed"
 Columns = Mapping[str, Array]

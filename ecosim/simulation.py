@@ -9,12 +9,12 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ecosim.errors import RunFailedError
-from ecosim.identity import RunSpec, canonical, model_code, normalise
 from ecosim.models.base import Outcome, Records, State
 from ecosim.registry import get_model
 from ecosim.run import COMPLETE, EXTINCT, Run
-from ecosim.validation import KeyFault
+from ecosim.store.identity import RunSpec, canonical, model_code, normalise
 from ecosim.values import to_whole
+from ecosim.values.validation import KeyFault
 from ecosim.versions.provenance import provenance
 
 

@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BeforeValidator
 
-from ecosim.analysis.options import Count, Replicate
+from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, group_points
-from ecosim.analysis.sheets import Sheets, Tables
-from ecosim.models.base import Array
+from ecosim.analysis.shared.options import Count, Replicate
+from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
 from ecosim.values import to_whole
 

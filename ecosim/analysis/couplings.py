@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ecosim.analysis.errors import mean_and_error
-from ecosim.analysis.options import Bins
 from ecosim.analysis.points import NoDataError, group_points, within
-from ecosim.analysis.sheets import Sheets, Tables
+from ecosim.analysis.shared.options import Bins
+from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
+from ecosim.stats.errors import mean_and_error
 
 
 def couplings(runs: Iterable[Run], *, bins: Bins = 20) -> Tables:

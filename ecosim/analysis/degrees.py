@@ -6,11 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import gammaln, pdtrc, xlogy
 
-from ecosim.analysis.errors import jackknife, mean_and_error
+from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, group_points
-from ecosim.analysis.sheets import Sheets, Tables
-from ecosim.models.base import Array
+from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
+from ecosim.stats.errors import jackknife, mean_and_error
 
 
 def _statistics(shares: Array, tail_from: int) -> list[float]:

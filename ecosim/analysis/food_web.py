@@ -7,13 +7,13 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from ecosim.analysis.errors import pooled_ratio
 from ecosim.analysis.phases import Jump
 from ecosim.analysis.points import NoDataError, Point, group_points, within
-from ecosim.analysis.sheets import Sheets, Tables
-from ecosim.analysis.switch import JUMP, split_phases
+from ecosim.analysis.shared.sheets import Sheets, Tables
+from ecosim.analysis.shared.switch import JUMP, split_phases
 from ecosim.analysis.webs import Web, stored_webs, to_graph
 from ecosim.run import Run
+from ecosim.stats.errors import pooled_ratio
 
 
 def _survey(point: Point, jump: float) -> dict[str, pd.DataFrame]:

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ecosim.analysis.errors import jackknife, pooled_ratio
-from ecosim.analysis.options import Positive
+from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, Point, group_points
-from ecosim.analysis.sheets import Sheets, Tables
-from ecosim.analysis.tails import Histogram, describe_tail
-from ecosim.models.base import Array
+from ecosim.analysis.shared.options import Positive
+from ecosim.analysis.shared.sheets import Sheets, Tables
+from ecosim.analysis.shared.tails import Histogram, describe_tail
 from ecosim.run import Run
+from ecosim.stats.errors import jackknife, pooled_ratio
 
 _LINEAR_BINS = 40
 

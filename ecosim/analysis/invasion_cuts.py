@@ -6,13 +6,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ecosim.analysis.errors import share_and_error
+from ecosim._typing import Array
 from ecosim.analysis.invasion_map import AXES, ROLES
-from ecosim.analysis.options import Positive
 from ecosim.analysis.points import NoDataError, Point, group_curves, group_points
-from ecosim.analysis.sheets import Sheets, Tables
-from ecosim.models.base import Array
+from ecosim.analysis.shared.options import Positive
+from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
+from ecosim.stats.errors import share_and_error
 from ecosim.theory.invasion import equilibrium, invasion_theory
 
 Growths = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=8)]

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ecosim.analysis.errors import mean_and_error, share_and_error
-from ecosim.analysis.lines import fit_line
 from ecosim.analysis.points import Point, group_curves, group_points
-from ecosim.analysis.sheets import Sheets, Tables
+from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.models.invasion import OUTCOMES
 from ecosim.run import Run
+from ecosim.stats.errors import mean_and_error, share_and_error
+from ecosim.stats.lines import fit_line
 
 AXES = ("invader_growth", "invader_competition")
 ROLES = ("weak", "dominant", "invader")

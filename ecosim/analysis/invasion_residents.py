@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ecosim.analysis.errors import share_and_error
-from ecosim.analysis.lines import line_weights
 from ecosim.analysis.points import group_curves, group_points
-from ecosim.analysis.sheets import Sheets, Tables
+from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
+from ecosim.stats.errors import share_and_error
+from ecosim.stats.lines import line_weights
 
 
 def invasion_residents(runs: Iterable[Run]) -> Tables:

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ecosim.analysis.options import Positive
 from ecosim.analysis.points import NoDataError, Point, group_points, within
-from ecosim.analysis.sheets import Sheets, Tables
-from ecosim.analysis.tails import Histogram, count_values, describe_tail
+from ecosim.analysis.shared.options import Positive
+from ecosim.analysis.shared.sheets import Sheets, Tables
+from ecosim.analysis.shared.tails import Histogram, count_values, describe_tail
 from ecosim.run import Run
 
 

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ecosim.analysis.errors import jackknife, mean_and_error, pooled_ratio
+from ecosim._typing import Array
 from ecosim.analysis.intervals import gaps
-from ecosim.analysis.options import Bins, Replicate
 from ecosim.analysis.points import NoDataError, Point, group_points
-from ecosim.analysis.sheets import Sheets, Tables
-from ecosim.models.base import Array
+from ecosim.analysis.shared.options import Bins, Replicate
+from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
+from ecosim.stats.errors import jackknife, mean_and_error, pooled_ratio
 
 _PERIODS_SHOWN, _ROWS_PER_PERIOD = 3, 100
 _INTERVAL_EDGES = (np.arange(25) + 0.5) / 8  # in periods, so that bins are centred on ½, 1 and 1½

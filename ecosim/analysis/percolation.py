@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecosim.analysis.errors import bootstrap_error, mean_and_error, pooled_ratio, resampled_means
-from ecosim.analysis.lines import line_weights
+from ecosim._typing import Array
 from ecosim.analysis.points import Point, group_curves, group_points, within
-from ecosim.analysis.sheets import Sheets, Tables
-from ecosim.analysis.thresholds import Place, crossing, halfway, onset
-from ecosim.models.base import Array
+from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
+from ecosim.stats.errors import bootstrap_error, mean_and_error, pooled_ratio, resampled_means
+from ecosim.stats.lines import line_weights
+from ecosim.stats.thresholds import Place, crossing, halfway, onset
 
 RATE, CLUSTER, FROZEN, ACTIVE_CLUSTER = range(4)
 _NAMES = ("rate", "cluster", "frozen", "active_cluster")

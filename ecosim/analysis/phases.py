@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from ecosim.analysis.accumulation import first_arrivals
-from ecosim.analysis.columns import choose_columns, running_mean, thinned
-from ecosim.analysis.options import Columns
 from ecosim.analysis.points import NoDataError, Point, group_points, within
-from ecosim.analysis.sheets import Sheets, Tables
-from ecosim.analysis.spectra import Spectrum, binned_spectrum, has_spectrum
-from ecosim.analysis.switch import HIGH, JUMP, Phases, Switch, split_phases
+from ecosim.analysis.shared.columns import choose_columns, running_mean, thinned
+from ecosim.analysis.shared.options import Columns
+from ecosim.analysis.shared.sheets import Sheets, Tables
+from ecosim.analysis.shared.spectra import Spectrum, binned_spectrum, has_spectrum
+from ecosim.analysis.shared.switch import HIGH, JUMP, Phases, Switch, split_phases
 from ecosim.run import Run
 from ecosim.values import Number
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ecosim.errors import EcosimError
-from ecosim.identity import canonical
 from ecosim.run import FAILED, Run
-from ecosim.text import show
+from ecosim.store.identity import canonical
+from ecosim.values.text import show
 
 LONE_LABEL = "all"
 

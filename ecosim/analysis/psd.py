@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ecosim.analysis.columns import choose_columns
-from ecosim.analysis.options import Columns, Positive
 from ecosim.analysis.points import NoDataError, group_points
-from ecosim.analysis.sheets import Sheets, Tables
-from ecosim.analysis.spectra import MIN_SAMPLES, Spectrum, binned_spectrum, has_spectrum
+from ecosim.analysis.shared.columns import choose_columns
+from ecosim.analysis.shared.options import Columns, Positive
+from ecosim.analysis.shared.sheets import Sheets, Tables
+from ecosim.analysis.shared.spectra import MIN_SAMPLES, Spectrum, binned_spectrum, has_spectrum
 from ecosim.run import Run
 
 _NOTHING = f"no run has {MIN_SAMPLES} samples that vary"

@@ -7,13 +7,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ecosim.analysis.errors import jackknife, pooled_ratio
-from ecosim.analysis.options import Positive
+from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, Point, group_points, within
-from ecosim.analysis.sheets import Sheets, Tables
-from ecosim.analysis.tails import Histogram, count_values, describe_tail
-from ecosim.models.base import Array
+from ecosim.analysis.shared.options import Positive
+from ecosim.analysis.shared.sheets import Sheets, Tables
+from ecosim.analysis.shared.tails import Histogram, count_values, describe_tail
 from ecosim.run import Run
+from ecosim.stats.errors import jackknife, pooled_ratio
 
 Cutoffs = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=8)]
 _BINS, _CENTRE_BINS = 161, 21

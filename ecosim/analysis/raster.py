@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ecosim.analysis.options import Count, Replicate, Time
 from ecosim.analysis.points import NoDataError, group_points
-from ecosim.analysis.sheets import Sheets, Tables
+from ecosim.analysis.shared.options import Count, Replicate, Time
+from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
 
 _DETAIL = 10  # times shorter than the whole

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ecosim.analysis.columns import choose_columns, running_mean, thinned
-from ecosim.analysis.options import Columns, Count, Positive, Replicate, Time
+from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, group_points
-from ecosim.analysis.sheets import Sheets, Tables
-from ecosim.models.base import Array
+from ecosim.analysis.shared.columns import choose_columns, running_mean, thinned
+from ecosim.analysis.shared.options import Columns, Count, Positive, Replicate, Time
+from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
 
 _WINDOWS = 32

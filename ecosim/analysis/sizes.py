@@ -8,14 +8,14 @@ from itertools import permutations
 import numpy as np
 from scipy.optimize import minimize
 
-from ecosim.analysis.errors import jackknife, pooled_ratio
-from ecosim.analysis.lines import fit_line
-from ecosim.analysis.options import Positive
+from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, Point, group_curves, group_points
-from ecosim.analysis.sheets import Sheets, Tables
-from ecosim.analysis.tails import Histogram, count_values
-from ecosim.models.base import Array
+from ecosim.analysis.shared.options import Positive
+from ecosim.analysis.shared.sheets import Sheets, Tables
+from ecosim.analysis.shared.tails import Histogram, count_values
 from ecosim.run import Run
+from ecosim.stats.errors import jackknife, pooled_ratio
+from ecosim.stats.lines import fit_line
 
 _MIN_COUNT = 20  # in a bin that enters the collapse
 _MIN_OVERLAP = 3

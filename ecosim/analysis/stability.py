@@ -6,11 +6,11 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
-from ecosim.analysis.errors import share_and_error
+from ecosim._typing import Array
 from ecosim.analysis.points import group_curves, group_points
-from ecosim.analysis.sheets import Sheets, Tables
-from ecosim.models.base import Array
+from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
+from ecosim.stats.errors import share_and_error
 
 
 def _fit_logistic(x: Array, successes: Array, trials: Array) -> tuple[Array, Array]:

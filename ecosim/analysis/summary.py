@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from ecosim.analysis.points import group_points
-from ecosim.analysis.sheets import ESTIMATE_COLUMNS, ONE_REPLICATE, Tables
+from ecosim.analysis.shared.sheets import ESTIMATE_COLUMNS, ONE_REPLICATE, Tables
 from ecosim.run import Run
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ecosim.analysis.errors import jackknife, mean_and_error
+from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, group_points
-from ecosim.analysis.sheets import Sheets, Tables
-from ecosim.models.base import Array
+from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.models.network.parameters import TRAIT_EXPONENTS
 from ecosim.run import Run
+from ecosim.stats.errors import jackknife, mean_and_error
 
 _SIGMAS = 3
 

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from ecosim.models.base import Array
+from ecosim._typing import Array
 from ecosim.run import Run
 
 

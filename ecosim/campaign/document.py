@@ -15,11 +15,11 @@ from typing import Any
 
 import yaml
 
+from ecosim._messages import tell
 from ecosim.campaign import limits
 from ecosim.campaign.decoding import NOT_UTF8, UNREADABLE, read_text
 from ecosim.errors import InputError
-from ecosim.messages import tell
-from ecosim.validation import KeyFault, match_name
+from ecosim.values.validation import KeyFault, match_name
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}

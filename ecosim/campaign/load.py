@@ -13,10 +13,10 @@ from ecosim.campaign.document import Node, blame, read_document
 from ecosim.campaign.keys import CampaignKeys, Claim, StudyKeys
 from ecosim.campaign.options import read_analyses
 from ecosim.campaign.points import Design, Point
-from ecosim.identity import RunSpec, model_code
 from ecosim.registry import get_model, load_plugin
-from ecosim.text import file_name
-from ecosim.validation import M, match_name, validate
+from ecosim.store.identity import RunSpec, model_code
+from ecosim.values.text import file_name
+from ecosim.values.validation import M, match_name, validate
 
 _SCREENED_POINTS = 500
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, create_model
 from ecosim.campaign.document import Node, blame
 from ecosim.models.base import Model
 from ecosim.registry import analysis_names, get_analysis, resolve
-from ecosim.validation import KeyFault, match_name, validate
+from ecosim.values.validation import KeyFault, match_name, validate
 
 _RANGES = [("fit_from", "fit_to"), ("start", "stop")]
 

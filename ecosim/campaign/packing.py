@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from ecosim.campaign.plan import Task
-from ecosim.identity import digest
 from ecosim.store.folder import Folder
+from ecosim.store.identity import digest
 
 MAX_JOBS = 200
 _RUNS_PER_JOB = 2000

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
+from ecosim._messages import count
 from ecosim.campaign.load import Campaign
-from ecosim.identity import RunSpec
-from ecosim.messages import count
 from ecosim.models.base import Cost
 from ecosim.registry import get_model
 from ecosim.store.catalogue import Catalogue, Entry
+from ecosim.store.identity import RunSpec
 from ecosim.versions.releases import Earlier, earlier_codes
 
 

@@ -7,15 +7,15 @@ from decimal import Decimal
 from itertools import islice, product
 from typing import Any, NamedTuple
 
+from ecosim._messages import tell
 from ecosim.campaign.document import Node, blame
 from ecosim.campaign.limits import MAX_RUNS
 from ecosim.campaign.table import LABEL, read_table
-from ecosim.identity import canonical, normalise
-from ecosim.messages import tell
 from ecosim.models.base import Model
-from ecosim.text import show
-from ecosim.validation import KeyFault
+from ecosim.store.identity import canonical, normalise
 from ecosim.values import to_number
+from ecosim.values.text import show
+from ecosim.values.validation import KeyFault
 
 Values = dict[str, Node]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from ecosim.campaign import limits
 from ecosim.campaign.decoding import NOT_UTF8, UNREADABLE, read_text
 from ecosim.campaign.document import LocatedError, Node, blame
-from ecosim.validation import match_name
+from ecosim.values.validation import match_name
 
 LABEL = "case"
 _LABELS = (LABEL, "label")

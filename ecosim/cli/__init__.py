@@ -3,8 +3,8 @@
 import os
 import sys
 
+from ecosim._messages import tell
 from ecosim.errors import EcosimError, InputError
-from ecosim.messages import tell
 
 
 def main() -> None:

@@ -3,11 +3,11 @@
 import json
 from pathlib import Path
 
+from ecosim._messages import count, tell, time_span
 from ecosim.campaign.load import load_campaign
 from ecosim.campaign.packing import pack
 from ecosim.campaign.progress import Progress, Tally
 from ecosim.cli.layout import disk_size, hours, print_table
-from ecosim.messages import count, tell, time_span
 from ecosim.store.folder import Folder
 from ecosim.workflow.site import Site, available_cores
 

@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
+from ecosim._messages import count
 from ecosim.campaign.load import Campaign, load_campaign
 from ecosim.campaign.plan import Plan, make_plan
 from ecosim.cli.layout import disk_size, print_table
 from ecosim.errors import LaunchError
-from ecosim.messages import count
 from ecosim.store import presence
 from ecosim.store.bundle import thin_bundle
 from ecosim.store.catalogue import Catalogue, read_entries
 from ecosim.store.folder import Folder
-from ecosim.workflow.products import Step
+from ecosim.store.products import Step
 
 
 def _megabytes(path: Path) -> float:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-import ecosim
-from ecosim.startup import exit_now, quick_imports
+from ecosim._startup import exit_now, quick_imports
+from ecosim._version import __version__
 
 app = typer.Typer(
     help="Simulation campaigns for models of evolving ecosystems. Start with: ecosim init",
@@ -30,7 +30,7 @@ RESULTS = Path("results")
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"ecosim {ecosim.__version__}")
+        print(f"ecosim {__version__}")
         raise typer.Exit
 
 

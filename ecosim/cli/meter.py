@@ -8,9 +8,9 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
+from ecosim._messages import count, time_span
 from ecosim.campaign.progress import unfinished_progress
 from ecosim.errors import LaunchError
-from ecosim.messages import count, time_span
 from ecosim.runner.job import Job
 from ecosim.store.folder import Folder
 from ecosim.workflow.launch import Launch

@@ -9,7 +9,7 @@ from ecosim.campaign.options import options_schema
 from ecosim.cli.layout import print_table
 from ecosim.models.base import Model
 from ecosim.registry import analysis_names, get_analysis, get_model, load_plugin, model_names, resolve
-from ecosim.text import show
+from ecosim.values.text import show
 
 
 def _first_line(thing: Any) -> str:

@@ -14,10 +14,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import IO, Any
 
+from ecosim._messages import PREFIX
 from ecosim.campaign.load import screen_campaign
 from ecosim.cli.meter import Meter
 from ecosim.errors import InputError
-from ecosim.messages import PREFIX
 from ecosim.store import presence
 from ecosim.store.folder import Folder
 from ecosim.workflow import LOOK_ONLY, REQUEST_VARIABLE, shipped_root

@@ -11,7 +11,6 @@ import yaml
 
 from ecosim.cli.layout import print_table
 from ecosim.errors import InputError, RunFailedError
-from ecosim.identity import RunSpec
 from ecosim.registry import get_model, load_plugin
 from ecosim.results import load
 from ecosim.run import FAILED, Run
@@ -20,6 +19,7 @@ from ecosim.runner.job import Item
 from ecosim.simulation import make_spec
 from ecosim.store.bundle import write_bundle
 from ecosim.store.folder import Folder
+from ecosim.store.identity import RunSpec
 from ecosim.versions.releases import Earlier, earlier_codes
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.ticker import MaxNLocator
 
-from ecosim.analysis.sheets import Tables
+from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.style import COLOURS, Plate, dots, key_line, legend, named, pages, panels, plain
 from ecosim.figures.words import BARS, listed
 from ecosim.models.base import Model

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from ecosim.analysis.sheets import Tables
+from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.style import COLOURS, JOINED, Plate, by, dots, heading, legend, named, panels
 from ecosim.figures.words import BARS, quoted
 from ecosim.models.base import Model

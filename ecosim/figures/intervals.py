@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ecosim.analysis.sheets import Tables
+from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.style import Plate, by, dots, legend, look, pages, panels
 from ecosim.figures.tails import describe_fits, draw_tails
 from ecosim.figures.words import estimate, timed

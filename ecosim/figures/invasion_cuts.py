@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ecosim.analysis.sheets import Tables
+from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.invasion_map import ROLE_NAMES
 from ecosim.figures.style import COLOURS, Plate, by, dots, heading, key_line, legend, named, panels
 from ecosim.models.base import Model

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from ecosim.analysis.sheets import Tables
+from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named, panels
 from ecosim.models.base import Model
 from ecosim.models.invasion import OUTCOMES

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ecosim.analysis.sheets import Tables
+from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.style import Plate
 from ecosim.figures.tails import tail_plates
 from ecosim.models.base import Model

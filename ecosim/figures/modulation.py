@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecosim.analysis.sheets import Tables
+from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.style import (
     COLOURS,
     GUIDE,

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
-from ecosim.analysis.sheets import Tables
+from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.style import COLOURS, JOINED, Plate, by, dots, heading, legend, named, panels
 from ecosim.figures.words import BARS, quoted
 from ecosim.models.base import Model

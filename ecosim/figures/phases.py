@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ecosim.analysis.sheets import Tables
+from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures import psd
 from ecosim.figures.series import stack
 from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ecosim.analysis.sheets import Tables
+from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.style import COLOURS, GUIDE, Plate, by, dots, heading, named, pages, panels, plain
 from ecosim.figures.words import BARS, column_label, estimate, families, quoted, timed
 from ecosim.models.base import Model

@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ecosim.analysis.sheets import Tables
+from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named, panels
 from ecosim.figures.words import column_label, families, timed
 from ecosim.models.base import Model
-from ecosim.text import show
+from ecosim.values.text import show
 
 _DASHES = ("-", "--", "-.", ":")
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ecosim.analysis.sheets import Tables
+from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.style import Plate, by, dots, heading, legend, named, panels
 from ecosim.figures.words import BARS, quoted
 from ecosim.models.base import Model
-from ecosim.text import show
+from ecosim.values.text import show
 
 
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ecosim.analysis.sheets import Tables
+from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.style import Plate, dots, key_line, legend, look, named, pages, panels, plain
 from ecosim.figures.words import BARS, listed, timed
 from ecosim.models.base import Model

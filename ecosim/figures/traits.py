@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ecosim.analysis.sheets import Tables
+from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.style import COLOURS, JOINED, Plate, dots, key_line, legend, named, pages, panels, plain
 from ecosim.figures.words import BARS
 from ecosim.models.base import Model

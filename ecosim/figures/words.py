@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ecosim.analysis.sheets import Tables
+from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.style import named, plain
 from ecosim.models.base import Model
-from ecosim.text import with_error
+from ecosim.values.text import with_error
 
 BARS = "Bars are standard errors over replicates."
 

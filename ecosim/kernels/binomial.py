@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from ecosim._typing import Array
 from ecosim.kernels.bits import popcount
 from ecosim.kernels.jit import inline, peek
 from ecosim.kernels.random import U, random_bits, uniform
-from ecosim.models.base import Array
 
 _LOG_FACTORIAL = np.array([math.lgamma(k + 1) for k in range(8192)])
 

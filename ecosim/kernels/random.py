@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ecosim._typing import Array
 from ecosim.kernels.jit import inline
-from ecosim.models.base import Array
 
 U = np.uint64
 

@@ -14,8 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from ecosim._typing import Array
 from ecosim.kernels.jit import inline
-from ecosim.models.base import Array
 
 LANES = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)

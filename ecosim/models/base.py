@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 from pydantic import BaseModel, ConfigDict
 
-Array = NDArray[Any]
+from ecosim._typing import Array as Array
+
 State = dict[str, Array]
 Records = dict[str, dict[str, Array]]
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ecosim.analysis.points import LONE_LABEL
 from ecosim.campaign.keys import Claim
 from ecosim.errors import InputError
-from ecosim.validation import match_name
+from ecosim.values.validation import match_name
 
 AGREES, DIFFERS, UNDECIDED = "agrees", "differs", "undecided"
 COLUMNS = ["statement", "paper", "value", "error", "verdict", "rule", "study", "quantity", "point", "note"]

@@ -8,15 +8,14 @@ from typing import Any
 
 import pandas as pd
 
+from ecosim._messages import count
 from ecosim.analysis.points import group_points
-from ecosim.messages import count
 from ecosim.results import Results
 from ecosim.run import FAILED
 from ecosim.store.folder import Folder
+from ecosim.store.products import Brief, Step
 from ecosim.store.tables import read_tables
-from ecosim.text import show
-from ecosim.workflow.briefs import Brief
-from ecosim.workflow.products import Step
+from ecosim.values.text import show
 
 MAX_ROWS = 200  # the CSV files have the rest
 

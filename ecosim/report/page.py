@@ -1,23 +1,22 @@
-"""The step that writes claims.csv and report.html, and then owns up to any fault."""
+"""Writes claims.csv and report.html."""
 
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from ecosim._messages import count, time_span
 from ecosim.campaign.keys import Claim
-from ecosim.errors import EcosimError
-from ecosim.messages import count, time_span
 from ecosim.report.claims import judge
 from ecosim.report.content import MAX_ROWS, describe_provenance, describe_study
+from ecosim.results import Results
 from ecosim.store.files import written_aside
+from ecosim.store.folder import Folder
+from ecosim.store.products import Brief
 from ecosim.store.tables import write_csv
-from ecosim.text import with_error
-from ecosim.workflow.briefs import Brief, runs_of, study_briefs
-from ecosim.workflow.products import Step
-
-_FAULTS_TOLD = 10
+from ecosim.values.text import with_error
 
 
 def _faults(study: dict[str, Any]) -> list[str]:
@@ -42,9 +41,10 @@ def _render(**context: Any) -> str:
     return environment.get_template("report.html.j2").render(**helpers, **context)
 
 
-def make(step: Step, brief: Brief, wanted: dict[str, str]) -> None:
-    folder, briefs = step.folder, study_briefs(step.folder, brief)
-    runs = runs_of(folder, *briefs)
+def write_report(
+    folder: Folder, brief: Brief, briefs: list[Brief], runs: Results
+) -> tuple[list[Path], list[str]]:
+    """Returns the files, and the faults that the page lists."""
     studies = {b["name"]: describe_study(folder, b, runs.select(study=b["name"])) for b in briefs}
 
     def estimates_of(study: str, analysis: str) -> pd.DataFrame | None:
@@ -70,7 +70,4 @@ def make(step: Step, brief: Brief, wanted: dict[str, str]) -> None:
     if len(claims):
         write_csv(folder.claims, claims)
         paths.append(folder.claims)
-    step.record("report", wanted["report"], paths, error="\n".join(faults))
-    if faults:
-        ending = f"{count(len(faults), 'fault')}, listed in {folder.report}; all else is finished"
-        raise EcosimError("\nerror: ".join([*faults[:_FAULTS_TOLD], ending]))
+    return paths, faults

@@ -4,7 +4,7 @@ import os
 import sys
 from pathlib import Path
 
-from ecosim.startup import quick_imports
+from ecosim._startup import quick_imports
 
 # Before NumPy loads: each rank has one core.
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))

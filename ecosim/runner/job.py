@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ecosim.errors import LaunchError
-from ecosim.identity import RunSpec
 from ecosim.store.files import read_json, write_json
 from ecosim.store.folder import Folder
+from ecosim.store.identity import RunSpec
 
 
 class Item(NamedTuple):

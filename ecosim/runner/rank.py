@@ -8,9 +8,8 @@ import traceback
 from contextlib import suppress
 from datetime import datetime
 
+from ecosim._messages import tell
 from ecosim.errors import EcosimError, LaunchError
-from ecosim.identity import RunSpec, model_code
-from ecosim.messages import tell
 from ecosim.registry import get_model, load_plugin
 from ecosim.runner.execute import Executor
 from ecosim.runner.job import Job
@@ -20,6 +19,7 @@ from ecosim.simulation import Simulation
 from ecosim.store import presence
 from ecosim.store.bundle import piece_is_sound, publish, write_bundle
 from ecosim.store.folder import Folder
+from ecosim.store.identity import RunSpec, model_code
 
 PAUSED_EXIT = 75  # EX_TEMPFAIL
 _GRACE_SECONDS = 20

@@ -12,11 +12,11 @@ import h5py
 import numpy as np
 
 from ecosim.errors import StoreError
-from ecosim.identity import RunSpec
 from ecosim.models.base import Column, State
 from ecosim.store import hdf5
 from ecosim.store.files import written_aside
 from ecosim.store.folder import Folder
+from ecosim.store.identity import RunSpec
 from ecosim.store.journal import Journal, pack
 
 INDEX = {

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ecosim.text import file_name
+from ecosim.values.text import file_name
 
 
 @dataclass(frozen=True)

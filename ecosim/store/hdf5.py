@@ -12,8 +12,8 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ecosim._typing import Array
 from ecosim.errors import StoreError
-from ecosim.models.base import Array
 from ecosim.store.files import written_aside
 
 FORMAT_VERSION = 1

@@ -13,8 +13,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ecosim._typing import Array
 from ecosim.errors import StoreError
-from ecosim.models.base import Array, Records, State
+from ecosim.models.base import Records, State
 from ecosim.store.files import write_error, written_aside
 from ecosim.store.folder import Folder
 

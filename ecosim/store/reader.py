@@ -7,8 +7,9 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ecosim._typing import Array
 from ecosim.errors import StoreError
-from ecosim.models.base import Array, State
+from ecosim.models.base import State
 from ecosim.run import Run
 from ecosim.store import hdf5
 from ecosim.store.journal import unpack

@@ -7,10 +7,10 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
-from ecosim.models.base import Array
+from ecosim._typing import Array
 from ecosim.store import hdf5
 from ecosim.store.files import written_aside
-from ecosim.text import file_name, show, to_cell
+from ecosim.values.text import file_name, show, to_cell
 
 Tables = dict[str, pd.DataFrame]
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecosim._typing import Array
 from ecosim.errors import InputError
-from ecosim.models.base import Array
 
 MAX_SPECIES = 16  # for listing all the fixed points
 

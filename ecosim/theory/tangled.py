@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecosim._typing import Array
 from ecosim.errors import InputError
-from ecosim.models.base import Array
 from ecosim.run import Run
 
 

@@ -22,7 +22,7 @@ from ecosim.versions.codehash import (
 )
 
 # All that a model's numbers can depend on. An edit to the layers above makes no run stale.
-_COMPUTING = ("kernels", "models", "run", "stats", "theory", "values", "arithmetic")
+_COMPUTING = ("kernels", "models", "run", "stats", "theory", "values")
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,17 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+from ecosim._messages import tell
+from ecosim._startup import exit_now, quick_imports
 from ecosim.errors import EcosimError
-from ecosim.messages import tell
-from ecosim.startup import exit_now, quick_imports
-
-_MODULES = {"write_report": "ecosim.report.page"}
 
 
 def main(rule: str, stamp: str) -> None:
     with quick_imports():
-        module = import_module(_MODULES.get(rule, f"ecosim.workflow.{rule}"))
+        module = import_module(f"ecosim.workflow.{rule}")
     from ecosim.store.folder import Folder
+    from ecosim.store.products import Step
     from ecosim.workflow.briefs import read_brief
-    from ecosim.workflow.products import Step
 
     step = Step(Folder(Path.cwd()), rule, stamp.partition("-")[0])
     brief = read_brief(step.folder, step.subject)

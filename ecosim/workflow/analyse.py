@@ -9,16 +9,16 @@ from typing import Any
 import pandas as pd
 
 from ecosim.analysis.points import LONE_LABEL, NoDataError
-from ecosim.analysis.sheets import ESTIMATE_COLUMNS
+from ecosim.analysis.shared.sheets import ESTIMATE_COLUMNS
 from ecosim.errors import EcosimError
 from ecosim.registry import get_analysis, resolve
 from ecosim.results import Results
 from ecosim.run import EXTINCT, FAILED
 from ecosim.store.files import written_aside
+from ecosim.store.products import Brief, Step
 from ecosim.store.tables import write_tables
-from ecosim.text import short_file_name
-from ecosim.workflow.briefs import Brief, runs_of
-from ecosim.workflow.products import Step
+from ecosim.values.text import short_file_name
+from ecosim.workflow.briefs import runs_of
 
 
 def describe_fault(error: Exception) -> str:

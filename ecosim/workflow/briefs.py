@@ -1,17 +1,13 @@
 """Reads what the planner wrote down for the steps."""
 
-from typing import Any
-
 from ecosim.errors import LaunchError
-from ecosim.identity import digest
 from ecosim.registry import load_plugin
 from ecosim.results import Results, gather
 from ecosim.store.files import read_json
 from ecosim.store.folder import Folder
+from ecosim.store.identity import digest
+from ecosim.store.products import Brief, brief_path
 from ecosim.store.reader import Address
-from ecosim.workflow.products import brief_path
-
-Brief = dict[str, Any]
 
 
 def read_brief(folder: Folder, subject: str) -> Brief:

@@ -8,11 +8,11 @@ from ecosim.analysis.points import group_points
 from ecosim.results import Results
 from ecosim.store import hdf5
 from ecosim.store.folder import Folder
+from ecosim.store.products import Brief, Step
 from ecosim.store.reader import group_name
 from ecosim.store.tables import write_csv
-from ecosim.text import file_name
-from ecosim.workflow.briefs import Brief, runs_of, study_briefs
-from ecosim.workflow.products import Step
+from ecosim.values.text import file_name
+from ecosim.workflow.briefs import runs_of, study_briefs
 
 
 def _write_entry_file(folder: Folder, study: Brief, runs: Results) -> Path:

@@ -3,14 +3,13 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from ecosim._messages import count
 from ecosim.figures.style import Plate, add_note, journal_style, notice, save
-from ecosim.messages import count
 from ecosim.registry import get_analysis, get_model, resolve
+from ecosim.store.products import Brief, Step
 from ecosim.store.tables import read_tables
-from ecosim.text import short_file_name
+from ecosim.values.text import short_file_name
 from ecosim.workflow.analyse import describe_fault
-from ecosim.workflow.briefs import Brief
-from ecosim.workflow.products import Step
 
 
 def _draw(step: Step, brief: Brief, name: str) -> tuple[list[Path], dict[str, str]]:

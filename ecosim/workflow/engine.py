@@ -12,14 +12,14 @@ from typing import Any
 
 from pydantic import Field
 
+from ecosim._messages import tell
 from ecosim.campaign.keys import Keys
 from ecosim.errors import EcosimError, InputError, LaunchError
-from ecosim.messages import tell
 from ecosim.runner.stopping import OWNER_VARIABLE
 from ecosim.store.folder import Folder
 from ecosim.store.presence import this_process
-from ecosim.validation import validate
 from ecosim.values import Whole
+from ecosim.values.validation import validate
 from ecosim.workflow import LOOK_ONLY, REQUEST_VARIABLE, shipped_root
 from ecosim.workflow.launch import Launch
 from ecosim.workflow.site import Site, available_cores, choose_site

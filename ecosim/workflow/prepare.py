@@ -9,11 +9,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ecosim._messages import tell
 from ecosim.campaign.load import Campaign, Study
 from ecosim.campaign.packing import pack, unused_name
 from ecosim.campaign.plan import Plan, Task, estimate, make_plan
-from ecosim.identity import canonical, digest
-from ecosim.messages import tell
 from ecosim.registry import get_analysis
 from ecosim.runner.job import Item, Job
 from ecosim.store import presence
@@ -21,10 +20,11 @@ from ecosim.store.bundle import piece_is_sound, publish, write_bundle
 from ecosim.store.catalogue import Catalogue
 from ecosim.store.files import SCRAP, write_json
 from ecosim.store.folder import Folder
+from ecosim.store.identity import canonical, digest
+from ecosim.store.products import Step, brief_path
 from ecosim.versions.codehash import code_hash
 from ecosim.workflow.launch import JobSize, Launch
 from ecosim.workflow.launched import save_campaign
-from ecosim.workflow.products import Step, brief_path
 from ecosim.workflow.site import Site
 
 
@@ -142,7 +142,7 @@ def _campaign_brief(campaign: Campaign, studies: list[dict[str, Any]]) -> dict[s
     )
     template = (Path(__file__).parent.parent / "report" / "report.html.j2").read_text(encoding="utf-8")
     parts = [canonical([study["description"], study["keys"]]) for study in studies]
-    report = digest(table, canonical(brief), *parts, code_hash("ecosim.report.page"), template)
+    report = digest(table, canonical(brief), *parts, code_hash("ecosim.workflow.write_report"), template)
     return brief | {"keys": {"collect": {"table": table}, "write_report": {"report": report}}}
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from ecosim.messages import tell
+from ecosim._messages import tell
 from ecosim.runner.job import Job
 from ecosim.store.folder import Folder
 from ecosim.store.journal import saved_progress

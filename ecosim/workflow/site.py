@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from ecosim.messages import tell
+from ecosim._messages import tell
 
 _LOCAL_JOB_SECONDS = 1800
 _CLUSTER_JOB_SECONDS = 3600

@@ -1,6 +1,6 @@
 """`python -m snakemake`, quicker to start and to end. `ecosim run` calls it."""
 
-from ecosim.startup import exit_now, quick_imports
+from ecosim._startup import exit_now, quick_imports
 
 if __name__ == "__main__":
     with quick_imports():

@@ -5,7 +5,7 @@ from synthetic import assert_near, fake, row
 
 from ecosim.analysis.psd import psd
 from ecosim.analysis.series import series
-from ecosim.analysis.spectra import periodogram
+from ecosim.analysis.shared.spectra import periodogram
 
 
 def noise(shape, replicates=8, length=2**15):

@@ -10,9 +10,9 @@ from scipy.integrate import solve_ivp
 from scipy.sparse import coo_array, eye_array
 
 import ecosim
-from ecosim.arithmetic import parse
 from ecosim.models.network import Network
 from ecosim.models.network.parameters import NetworkParameters
+from ecosim.values.arithmetic import parse
 
 
 def equations(run, growth=np.ones_like, death=np.ones_like):

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ecosim._typing import Array
 from ecosim.kernels.random import new_generator
 from ecosim.kernels.simd import LANES, aligned
-from ecosim.models.base import Array, Chunk, Column, State, row_dtype, rows
+from ecosim.models.base import Chunk, Column, State, row_dtype, rows
 from ecosim.models.chain import ChainParameters, kernel
 
 _CHUNK_WORK = 300_000_000  # species times steps

@@ -7,10 +7,10 @@ hold n = 1, which the map leaves alone. A last, spare row holds the neighbours a
 
 from typing import Any, NamedTuple
 
+from ecosim._typing import Array
 from ecosim.kernels.jit import inline, kernel
 from ecosim.kernels.random import below, failures_before_success, geometric_scale, uniform
 from ecosim.kernels.simd import LANES, any_below, load, shift_down, shift_up, smaller, splat, store, total
-from ecosim.models.base import Array
 
 
 class Rules(NamedTuple):

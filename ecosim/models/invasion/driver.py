@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ecosim._typing import Array
 from ecosim.errors import RunFailedError
-from ecosim.models.base import Array, Chunk, State
+from ecosim.models.base import Chunk, State
 from ecosim.models.invasion import OUTCOMES, InvasionParameters, kernel
 
 _CHUNK_WORK = 5000  # draws, times the square of the number of species

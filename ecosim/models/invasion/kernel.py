@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecosim._typing import Array
 from ecosim.kernels import tableau
 from ecosim.kernels.jit import inline, kernel, routine
 from ecosim.kernels.random import uniform
-from ecosim.models.base import Array
 
 SETTLED, UNSETTLED, UNBOUNDED, NO_COMMUNITY, RESIDENT_LOST = range(5)
 SEARCH_LIMIT = 1_000_000

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ecosim import arithmetic
 from ecosim.errors import RunFailedError
 from ecosim.kernels.random import new_generator
 from ecosim.kernels.simd import LANES, aligned, aligned_zeros
@@ -15,6 +14,7 @@ from ecosim.models.network.integrator import STAGES, System
 from ecosim.models.network.loners import new_loners
 from ecosim.models.network.parameters import TRAIT_EXPONENTS, NetworkParameters
 from ecosim.models.network.species import Nursery, Species, populate
+from ecosim.values import arithmetic
 
 _TRAIT_BINS = 50
 _CHUNK_WORK = 5e6  # species and links, times steps

@@ -6,9 +6,9 @@ The integrator streams over `ends`; the chains make an edit cost O(degree).
 
 from typing import NamedTuple
 
+from ecosim._typing import Array
 from ecosim.kernels.jit import inline, routine
 from ecosim.kernels.random import below, uniform
-from ecosim.models.base import Array
 
 NONE = -1
 

@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from ecosim._typing import Array
 from ecosim.kernels import tableau
 from ecosim.kernels.jit import inline, peek, routine
 from ecosim.kernels.simd import (
@@ -18,7 +19,6 @@ from ecosim.kernels.simd import (
     store,
     total,
 )
-from ecosim.models.base import Array
 from ecosim.models.network import loners
 from ecosim.models.network.graph import Graph
 from ecosim.models.network.species import Species

@@ -6,9 +6,9 @@ Samples come from side steps, so `warmup`, `duration` and `sample_every` never b
 import math
 from typing import Any, NamedTuple
 
+from ecosim._typing import Array
 from ecosim.kernels.jit import inline, kernel, routine
 from ecosim.kernels.simd import LANES, any_below, fma, larger, load, splat, store
-from ecosim.models.base import Array
 from ecosim.models.network.graph import Graph, largest_cluster
 from ecosim.models.network.integrator import LAST, System, first_slope, prey_growth, safe_step, take_step
 from ecosim.models.network.species import Nursery, Species, replace

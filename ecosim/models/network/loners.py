@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecosim._typing import Array
 from ecosim.kernels.jit import inline
 from ecosim.kernels.simd import LANES, any_below, fma, larger, load, splat
-from ecosim.models.base import Array
 from ecosim.models.network.graph import Graph
 from ecosim.models.network.species import Species
 

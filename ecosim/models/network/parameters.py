@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from ecosim.arithmetic import parse
 from ecosim.models.base import ParameterError, Parameters
 from ecosim.values import Number, Whole, Word, to_number, to_word
+from ecosim.values.arithmetic import parse
 
 # k = u ** exponent, with u uniform, has the named density.
 TRAIT_EXPONENTS = {"uniform": 1.0, "linear": 0.5, "inverse_sqrt": 2.0}

@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from ecosim import arithmetic as op
+from ecosim._typing import Array
 from ecosim.kernels.jit import inline, kernel, routine
 from ecosim.kernels.random import uniform
-from ecosim.models.base import Array
 from ecosim.models.network.graph import NONE, Graph, add_links, cut_first_link
+from ecosim.values import arithmetic as op
 
 
 class Species(NamedTuple):

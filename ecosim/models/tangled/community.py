@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ecosim._typing import Array
 from ecosim.kernels.bits import folded_product, lowest_bit
 from ecosim.kernels.jit import inline, peek
 from ecosim.kernels.random import U, to_unit
-from ecosim.models.base import Array
 
 MODEL_A, MODEL_B, HOLLING, FORAGING = range(4)
 FILTER_BITS = 12

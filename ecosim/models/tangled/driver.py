@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from ecosim._typing import Array
 from ecosim.errors import RunFailedError
 from ecosim.kernels.random import new_generator
-from ecosim.models.base import Array, Chunk, Column, Records, State, row_dtype, rows
+from ecosim.models.base import Chunk, Column, Records, State, row_dtype, rows
 from ecosim.models.tangled import community, kernel
 from ecosim.models.tangled.community import World
 from ecosim.models.tangled.parameters import (

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ecosim._typing import Array
 from ecosim.kernels.binomial import binomial
 from ecosim.kernels.bits import lowest_bit
 from ecosim.kernels.jit import inline, kernel, peek, routine
 from ecosim.kernels.random import U, below, failures_before_success, geometric_scale
-from ecosim.models.base import Array
 from ecosim.models.tangled.community import World, bucket, drop_links, find, found, key_of, link_to_elders
 from ecosim.models.tangled.reproduction import CHANCE, set_chances
 

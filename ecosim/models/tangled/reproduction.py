@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
+from ecosim._typing import Array
 from ecosim.kernels.jit import inline, peek
-from ecosim.models.base import Array
 from ecosim.models.tangled.community import FORAGING, HOLLING, MODEL_B, World
 
 # Rows of the work array, which has a column for each species.

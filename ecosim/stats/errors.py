@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ecosim.models.base import Array
+from ecosim._typing import Array
 
 
 def mean_and_error(values: Any) -> tuple[Any, Any]:

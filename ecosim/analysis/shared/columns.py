@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecosim.models.base import Array
+from ecosim._typing import Array
 from ecosim.registry import get_model
 from ecosim.run import Run
-from ecosim.validation import match_name
+from ecosim.values.validation import match_name
 
 
 def choose_columns(runs: Sequence[Run], wanted: Sequence[str] | None) -> list[str]:

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 
 from ecosim.models.base import Model
 from ecosim.registry import get_model
-from ecosim.validation import validate
+from ecosim.values.validation import validate
 from ecosim.versions import releases
 
 _ENCODER = json.JSONEncoder(sort_keys=True, separators=(",", ":"))

@@ -5,9 +5,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ecosim.identity import digest
 from ecosim.store.files import read_json, write_json
 from ecosim.store.folder import Folder
+from ecosim.store.identity import digest
+
+Brief = dict[str, Any]  # what the planner writes down for the steps
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecosim.models.base import Array
+from ecosim._typing import Array
 
 
 def line_weights(x: Array, weights: Array | None = None) -> Array:

@@ -12,7 +12,7 @@ from ecosim.campaign.plan import Task
 from ecosim.models.base import Cost
 from ecosim.simulation import make_spec
 from ecosim.store.folder import Folder
-from ecosim.text import file_name, from_cell, short_file_name, to_cell
+from ecosim.values.text import file_name, from_cell, short_file_name, to_cell
 from ecosim.versions.codehash import code_hash
 
 MODULES = [
@@ -39,7 +39,7 @@ def hashes(root):
         ("kernels/binomial.py", "X = 1", ["models.tangled"]),
         ("models/costs.py", "X = 1", []),
         ("runner/rank.py", "X = 1", []),
-        ("analysis/spectra.py", "X = 1", ["analysis.psd"]),
+        ("analysis/shared/spectra.py", "X = 1", ["analysis.psd"]),
         ("figures/style.py", "X = 1", ["figures.psd"]),
     ],
 )

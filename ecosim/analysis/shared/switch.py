@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecosim.models.base import Array
+from ecosim._typing import Array
 from ecosim.run import Run
 
 LOW, HIGH, SINGLE = "low phase", "high phase", "one phase"

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import exprel, logsumexp
 
-from ecosim.analysis.errors import jackknife, pooled_ratio
-from ecosim.analysis.lines import fit_line
-from ecosim.analysis.sheets import Sheets
-from ecosim.models.base import Array
+from ecosim._typing import Array
+from ecosim.analysis.shared.sheets import Sheets
+from ecosim.stats.errors import jackknife, pooled_ratio
+from ecosim.stats.lines import fit_line
 
 # Four bins to an octave. Whole numbers get whole edges, or the histogram would have saw-teeth.
 _WHOLE_EDGES = np.array(

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma
 
-from ecosim.analysis.errors import jackknife, mean_and_error
-from ecosim.analysis.lines import fit_line
-from ecosim.analysis.sheets import Sheets
-from ecosim.models.base import Array
+from ecosim._typing import Array
+from ecosim.analysis.shared.sheets import Sheets
+from ecosim.stats.errors import jackknife, mean_and_error
+from ecosim.stats.lines import fit_line
 
 MIN_SAMPLES = 16
 _EDGES = 10.0 ** (np.arange(-120, 49) / 8)

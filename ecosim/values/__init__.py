@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from ecosim.arithmetic import parse
+from ecosim.values.arithmetic import parse
 
 
 def to_number(value: Any) -> float:

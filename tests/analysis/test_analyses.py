@@ -20,10 +20,10 @@ from ecosim.analysis.invasion_residents import invasion_residents
 from ecosim.analysis.modulation import modulation
 from ecosim.analysis.points import group_curves, group_points
 from ecosim.analysis.raster import raster
+from ecosim.analysis.shared.switch import find_switch, split_phases
 from ecosim.analysis.sizes import sizes
 from ecosim.analysis.stability import stability
 from ecosim.analysis.summary import summary
-from ecosim.analysis.switch import find_switch, split_phases
 from ecosim.analysis.traits import traits
 from ecosim.analysis.webs import Web, final_web, stored_webs
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecosim.models.base import Array
+from ecosim._typing import Array
 
 _TANGENT_POINTS = 3
 

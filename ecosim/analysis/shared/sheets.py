@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecosim.analysis.errors import mean_and_error
+from ecosim.stats.errors import mean_and_error
 
 Tables = dict[str, pd.DataFrame]
 ESTIMATE_COLUMNS = ["point", "quantity", "value", "error", "note"]
