@@ -7,7 +7,7 @@ from types import ModuleType
 
 MOVED = {
     "ecosim.analysis.columns": "ecosim.analysis.shared.columns",
-    "ecosim.analysis.errors": "ecosim.stats.errors",
+    "ecosim.analysis.errors": "ecosim.stats.replicates",
     "ecosim.analysis.lines": "ecosim.stats.lines",
     "ecosim.analysis.options": "ecosim.analysis.shared.options",
     "ecosim.analysis.sheets": "ecosim.analysis.shared.sheets",

@@ -1,13 +1,15 @@
 """Messages for the user, on standard error. `ecosim run` finds them in Snakemake's log by their prefix."""
 
 import sys
+from typing import TextIO
 
 PREFIX = "ecosim: "
 
 
-def tell(message: str) -> None:
-    sys.stderr.write("".join(f"{PREFIX}{line}\n" for line in message.splitlines()))
-    sys.stderr.flush()
+def tell(message: str, stream: TextIO | None = None) -> None:
+    stream = stream or sys.stderr
+    stream.write("".join(f"{PREFIX}{line}\n" for line in message.splitlines()))
+    stream.flush()
 
 
 def count(number: int, noun: str) -> str:

@@ -1,7 +1,9 @@
 """The models and analyses that a campaign can name: the shipped ones, and those of plugins."""
 
+import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import chdir
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -9,12 +11,30 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ecosim._messages import tell
 from ecosim.errors import EcosimError, InputError
-from ecosim.models.base import Model
+from ecosim.models.base import Model, Parameters
+from ecosim.values.labels import Setting
+from ecosim.values.paths import user_path
 from ecosim.values.validation import match_name
 
+START_VARIABLE = "ECOSIM_STARTED_IN"
 ModelClass = TypeVar("ModelClass", bound=type[Model[Any]])
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+Options = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The rows that an analysis's estimates can have, so that claims are checked before any run."""
+
+    quantities: Callable[[Model[Any], Options], Iterable[str]] | None = None
+    at_points: bool = False
+    curves: Callable[[Options], list[tuple[str, ...]]] = lambda options: []  # each kind's axes
+    parts: Callable[[Sequence[Setting], Options], list[str]] = lambda settings, options: []
+    known_points: bool = False
 
 
 @dataclass(frozen=True)
@@ -26,6 +46,10 @@ class Analysis:
     draw: str | None
     needs: tuple[str, ...] = ()
     export: str | None = None  # turns the tables into further files, as {name: text}
+
+    @property
+    def outline(self) -> Outline:
+        return getattr(resolve(self.compute), "outline", Outline())
 
     def suits(self, model: Model[Any]) -> bool:
         offered = {
@@ -87,6 +111,18 @@ def _check_parameters(model: type[Model[Any]]) -> None:
         for name in vars(cls).get("added_later", ()):
             if name not in fields or fields[name].is_required():
                 raise InputError(f"added_later of {model.name} must list parameters that have a default")
+    # These only warn, since heeding them would give stored runs other streams.
+    for name in ("stream_neutral", "added_later"):
+        if hasattr(model, name):
+            tell(
+                f"warning: {name} has no effect on the model {model.name}; "
+                f"it belongs to its parameters' class, {model.parameters.__name__}"
+            )
+    neutral = model.parameters.stream_neutral
+    if isinstance(neutral, str):
+        tell(f"warning: stream_neutral of {model.name} has no effect as text; write ({neutral!r},)")
+    elif unknown := {*neutral} - {*fields, *Parameters.stream_neutral}:
+        tell(f"warning: stream_neutral of {model.name} names no parameter with {', '.join(sorted(unknown))}")
 
 
 def register_model(model: ModelClass) -> ModelClass:
@@ -134,6 +170,11 @@ def get_model(name: str) -> Model[Any]:
     return _added_models.get(name) or _shipped_model(name)
 
 
+def loose_parameters(model: Model[Any]) -> set[str]:
+    """Those that govern only a run's length or recording."""
+    return {*model.parameters.stream_neutral} - {*model.parameters.alters_path}
+
+
 def analysis_names(model: Model[Any] | None = None) -> list[str]:
     return [name for name, analysis in _ANALYSES.items() if model is None or analysis.suits(model)]
 
@@ -146,7 +187,7 @@ def load_plugin(source: str) -> None:
     """Import a plugin, given as a path that ends in .py or as a module's name."""
     module = source
     if source.endswith(".py"):
-        path = Path(source).resolve()
+        path = user_path(source).resolve()
         if not path.is_file():
             raise InputError(f"the plugin {source} does not exist")
         module = path.stem
@@ -159,5 +200,13 @@ def load_plugin(source: str) -> None:
         import_module(module)
     except EcosimError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"the plugin {source} failed to load: {type(error).__name__}: {error}") from error
+
+
+def load_plugins(sources: Iterable[str]) -> None:
+    """From the folder in which the campaign was started, so that a job finds the files that `check` did."""
+    start = Path(os.environ.get(START_VARIABLE, ""))
+    with chdir(start if start.is_dir() else Path()):
+        for source in sources:
+            load_plugin(source)

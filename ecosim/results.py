@@ -1,24 +1,24 @@
-"""Opens a finished campaign from Python."""
+"""Opens a campaign's results from Python."""
 
-import csv
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-from ecosim.errors import InputError, StoreError
-from ecosim.registry import get_model, model_names
+import h5py
+
+from ecosim.errors import InputError
 from ecosim.run import Run
 from ecosim.store import hdf5
 from ecosim.store.folder import Folder
-from ecosim.store.identity import added_defaults
-from ecosim.store.reader import Address, group_name, read_index, read_runs
-from ecosim.values import to_number
-from ecosim.values.arithmetic import parse
-from ecosim.values.text import from_cell
-from ecosim.values.validation import match_name
+from ecosim.store.lazy import group_name
+from ecosim.store.listing import listed_addresses
+from ecosim.store.reader import Address, read_index, read_runs
+from ecosim.values.labels import comparable, nearly_equal
+from ecosim.values.paths import user_path
+from ecosim.values.validation import KeyFault, match_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,15 +26,11 @@ if TYPE_CHECKING:
 _HEADER = ("study", "case", "model", "replicate", "run_id", "status", "reason")
 
 
-def _comparable(value: Any) -> Any:
-    """One form for every spelling of a number or a formula."""
-    if isinstance(value, list | tuple):
-        return [_comparable(item) for item in value]
-    with suppress(ValueError):
-        return to_number(value)
-    with suppress(ValueError):
-        return parse(value, "k").text if isinstance(value, str) else value
-    return value
+def _matching(present: set[Any], wanted: Any) -> set[Any]:
+    """The values equal to `wanted`, failing that within rounding, and failing that to any of its items."""
+    if found := present & {wanted} or {value for value in present if nearly_equal(value, wanted)}:
+        return found
+    return set().union(*(_matching(present, item) for item in wanted)) if isinstance(wanted, tuple) else set()
 
 
 class Results(Sequence[Run]):
@@ -77,9 +73,10 @@ class Results(Sequence[Run]):
             {name: getattr(run, name) for name in _HEADER}
             | {
                 "file": self._files[run.run_id],
-                "group": group_name(run.run_id),
+                "group": group_name(run.run_id, self._files[run.run_id].startswith("unfinished/")),
                 "cpu_seconds": run.cpu_seconds,
             }
+            | ({"derived_parameters": " ".join(run.derived)} if run.derived else {})
             | run.parameters
             | run.summary
             for run in self
@@ -90,20 +87,42 @@ class Results(Sequence[Run]):
         whole -= {name for run in self for name, value in run.parameters.items() if type(value) is not int}
         return table.astype({name: "Int64" for name in whole if table[name].isna().any()})
 
+    def _with_header(self, runs: list[Run], name: str, wanted: list[Any]) -> list[Run]:
+        present, chosen = {getattr(run, name) for run in self._runs}, set()
+        for value in wanted:
+            found = present & {value} or {one for one in present if comparable(one) == comparable(value)}
+            if not found and name in ("study", "case", "model"):
+                try:
+                    match_name(value, sorted(present), name)
+                except KeyFault as fault:
+                    warnings.warn(fault.reason, stacklevel=3)
+            chosen |= found
+        return [run for run in runs if getattr(run, name) in chosen]
+
     def select(self, **wanted: Any) -> "Results":
-        """The runs with these parameters, or this study, case, model, replicate, run_id or status."""
+        """The runs with these parameters, or this study, case, model, seed, replicate, run_id or status.
+
+        A list selects any of its values. An unknown study, case or model selects nothing, with a warning.
+        """
         runs = self._runs
-        known = dict.fromkeys([*_HEADER, *(name for run in runs for name in run.parameters)])
+        known = dict.fromkeys([*_HEADER, "seed", *(name for run in runs for name in run.parameters)])
         for key, value in wanted.items() if self._runs else ():
-            name, target = match_name(key, known, "parameter"), _comparable(value)
-            if name in _HEADER:
-                runs = [run for run in runs if getattr(run, name) == value]
-            else:
-                runs = [
-                    run
-                    for run in runs
-                    if name in run.parameters and _comparable(run.parameters[name]) == target
-                ]
+            name = match_name(key, known, "parameter")
+            several = (
+                isinstance(value, Iterable)
+                and not isinstance(value, str)
+                and getattr(value, "shape", None) != ()
+            )
+            value = list(value) if several else value
+            if name in _HEADER or not any(name in run.parameters for run in self._runs):
+                runs = self._with_header(runs, name, value if several else [value])
+                continue
+            spelt = [(run, repr(run.parameters[name])) for run in runs if name in run.parameters]
+            values = {
+                text: comparable(run.parameters[name]) for text, run in {t: r for r, t in spelt}.items()
+            }
+            chosen = _matching({*values.values()}, comparable(value))
+            runs = [run for run, text in spelt if values[text] in chosen]
         return Results(self.root, runs, self._files)
 
     def analysis(self, study: str, name: str) -> dict[str, "pd.DataFrame"]:
@@ -113,29 +132,28 @@ class Results(Sequence[Run]):
         return read_tables(Folder(self.root).analysis(study) / f"{name}.h5")
 
 
-def gather(root: Path, addresses: list[Address]) -> Results:
+def gather(root: Path, addresses: list[Address], may_lack: bool = False) -> Results:
     files = {path: path.relative_to(root).as_posix() for path in {address.path for address in addresses}}
-    runs = read_runs(addresses)
-    added = {name: added_defaults(get_model(name)) for name in {run.model for run in runs} & {*model_names()}}
-    for run in runs:  # so that older runs fall at the same points as newer ones
-        if defaults := added.get(run.model):
-            run.parameters = dict(sorted((defaults | run.parameters).items()))
+    runs = list(filter(None, read_runs(addresses, may_lack)))
     return Results(root, runs, {address.run_id: files[address.path] for address in addresses})
 
 
 def load(path: str | PathLike[str]) -> Results:
-    """Open a campaign's results folder, or a single file of runs."""
-    root = Path(path).resolve()
-    if root.is_file():
-        with hdf5.reading(root) as file:
-            if "index" not in file:
-                raise InputError(f"{path} holds no runs; give a results folder, or a file from its runs/")
-        return gather(root.parent, [Address("", "", root, run_id) for run_id in read_index(root)])
-    if not (table := Folder(root).table).exists():
-        raise StoreError(f"{path} has no runs.csv: give the folder of a campaign that has finished")
-    with table.open(newline="", encoding="utf-8") as rows:
-        addresses = [
-            Address(from_cell(row["study"]), from_cell(row["case"]), root / row["file"], row["run_id"])
-            for row in csv.DictReader(rows)
-        ]
-    return gather(root, addresses)
+    """Open a campaign's results folder, or a single file of runs.
+
+    Of a campaign that is running or was stopped, it gives the runs that have ended.
+    """
+    root = user_path(path).resolve()
+    if not root.is_file():
+        addresses, finished = listed_addresses(Folder(root))
+        results = gather(root, addresses, may_lack=not finished)
+        if len(results) < len(addresses):  # a job has just joined its pieces
+            return gather(root, listed_addresses(Folder(root))[0], may_lack=True)
+        return results
+    wanted = "give a results folder, such as results/NAME, or a file from its runs/"
+    if root.suffix != ".h5" and not h5py.is_hdf5(root):
+        raise InputError(f"{path} is not a file of runs; {wanted}")
+    with hdf5.reading(root) as file:
+        if "index" not in file and "index" not in file.attrs:
+            raise InputError(f"{path} holds no runs; {wanted}")
+    return gather(root.parent, [Address("", "", root, run_id) for run_id in read_index(root)])

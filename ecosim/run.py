@@ -27,6 +27,8 @@ class Run:
     reason: str = ""
     study: str = ""
     case: str = ""
+    derived: tuple[str, ...] = ()  # the parameters that its study ties to others
+    discarded: float = 0  # the leading span that an analysis has left out
 
     def __getattr__(self, name: str) -> Columns:
         if name.startswith("_") or name not in self.__dict__.get("groups", ()):
@@ -37,7 +39,8 @@ class Run:
     def window(self) -> tuple[float, float]:
         """The recorded span of time, cut short where everything died."""
         start = self.parameters.get("warmup", 0)
+        first = start + self.discarded
         if self.status != EXTINCT:
-            return start, start + self.parameters["duration"]
+            return first, max(first, start + self.parameters["duration"])
         times = self.series["time"]
-        return start, times[-1].item() if len(times) else start
+        return first, times[-1].item() if len(times) else first

@@ -1,6 +1,7 @@
 """Steps any model from start to finish. `simulate` does so in memory."""
 
 import time
+import warnings
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
@@ -9,11 +10,12 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ecosim.errors import RunFailedError
-from ecosim.models.base import Outcome, Records, State
+from ecosim.models.base import Outcome, Records, State, all_groups
 from ecosim.registry import get_model
 from ecosim.run import COMPLETE, EXTINCT, Run
 from ecosim.store.identity import RunSpec, canonical, model_code, normalise
 from ecosim.values import to_whole
+from ecosim.values.slips import doubt
 from ecosim.values.validation import KeyFault
 from ecosim.versions.provenance import provenance
 
@@ -76,9 +78,12 @@ def make_spec(model: str, seed: Any, replicate: Any, parameters: dict[str, Any])
         if not 0 <= counts[-1] < 2**63:
             raise KeyFault(key, f"must be from 0 to 2**63 - 1, not {value}")
     chosen = get_model(model)
-    return RunSpec(
-        chosen.name, canonical(normalise(chosen, parameters)), counts[0], counts[1], model_code(chosen)
-    )
+    values, doubts = normalise(chosen, parameters)
+    slips = {key: doubt(text) for key, text in parameters.items() if isinstance(text, str)}
+    for key, message in (slips | doubts).items():
+        if message and (key in doubts or values.get(key) != parameters[key]):
+            warnings.warn(f"{key}: {message}", stacklevel=3)
+    return RunSpec(chosen.name, canonical(values), counts[0], counts[1], model_code(chosen))
 
 
 def simulate(model: str, /, *, seed: int = 1, replicate: int = 0, **parameters: Any) -> Run:
@@ -97,7 +102,7 @@ def simulate(model: str, /, *, seed: int = 1, replicate: int = 0, **parameters: 
         raise RunFailedError(f"{spec.model} run {spec.run_id} failed: {error}") from None
     chunks.append(last)
     groups: Records = {}
-    for group, columns in simulation.model.records.items():
+    for group, columns in all_groups(simulation.model.records).items():
         groups[group] = {}
         for name, column in columns.items():
             blocks = [chunk[group].pop(name) for chunk in chunks if name in chunk.get(group, ())]

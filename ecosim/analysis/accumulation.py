@@ -8,6 +8,7 @@ from pydantic import BeforeValidator
 
 from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, group_points
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Count, Replicate
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
@@ -39,6 +40,7 @@ def _add_curves(sheets: Sheets, label: str, run: Run, level: int) -> None:
     sheets.add("detail", point=label, time=time, new=np.searchsorted(kinds["new"], time, side="right"))
 
 
+@analysis(["major_species", "recurrence"], discards=True)
 def accumulation(
     runs: Iterable[Run], *, level: Level = 1000, replicate: Replicate = 0, max_points: Count = 8
 ) -> Tables:

@@ -5,12 +5,19 @@ from collections.abc import Iterable
 import numpy as np
 
 from ecosim.analysis.points import NoDataError, group_points, within
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Bins
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
-from ecosim.stats.errors import mean_and_error
+from ecosim.stats.replicates import mean_and_error
 
 
+@analysis(
+    ["mean_coupling"],
+    parts=lambda settings, _: [
+        f"t={t}" for t in {t for _, p in settings for t in p.get("snapshot_times", ())}
+    ],
+)
 def couplings(runs: Iterable[Run], *, bins: Bins = 20) -> Tables:
     """P(k) at each of the snapshot_times."""
     sheets, edges = Sheets(), np.linspace(0, 1, bins + 1)

@@ -8,9 +8,10 @@ from scipy.special import gammaln, pdtrc, xlogy
 
 from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, group_points
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
-from ecosim.stats.errors import jackknife, mean_and_error
+from ecosim.stats.replicates import jackknife, mean_and_error
 
 
 def _statistics(shares: Array, tail_from: int) -> list[float]:
@@ -20,6 +21,7 @@ def _statistics(shares: Array, tail_from: int) -> list[float]:
     return [mean, share @ (degree - mean) ** 2 / mean, share[tail_from:].sum() / pdtrc(tail_from - 1, mean)]
 
 
+@analysis(["mean_degree", "dispersion", "tail_ratio"])
 def degrees(runs: Iterable[Run]) -> Tables:
     """The time-averaged degree distribution, beside a Poisson law of equal mean."""
     sheets = Sheets()

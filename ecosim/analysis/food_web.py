@@ -9,11 +9,12 @@ import pandas as pd
 
 from ecosim.analysis.phases import Jump
 from ecosim.analysis.points import NoDataError, Point, group_points, within
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.sheets import Sheets, Tables
-from ecosim.analysis.shared.switch import JUMP, split_phases
+from ecosim.analysis.shared.switch import JUMP, PHASES, split_phases
 from ecosim.analysis.webs import Web, stored_webs, to_graph
 from ecosim.run import Run
-from ecosim.stats.errors import pooled_ratio
+from ecosim.stats.replicates import pooled_ratio
 
 
 def _survey(point: Point, jump: float) -> dict[str, pd.DataFrame]:
@@ -46,6 +47,11 @@ def _add_degrees(sheets: Sheets, label: str, survey: pd.DataFrame) -> None:
     sheets.add("degrees", point=label, degree=np.arange(len(share)), share=share, error=error)
 
 
+@analysis(
+    ["species", "links", "links_per_species", "connectance", "producer_share", "mean_level", "top_level"],
+    parts=PHASES,
+    discards=True,
+)
 def food_web(runs: Iterable[Run], *, jump: Jump = JUMP) -> Tables:
     """The statistics of the stored food webs in each phase, and a typical one, also as GraphML."""
     sheets = Sheets()

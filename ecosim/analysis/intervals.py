@@ -7,11 +7,12 @@ import numpy as np
 
 from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, Point, group_points
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Positive
 from ecosim.analysis.shared.sheets import Sheets, Tables
-from ecosim.analysis.shared.tails import Histogram, describe_tail
+from ecosim.analysis.shared.tails import TAIL_QUANTITIES, Histogram, describe_tail
 from ecosim.run import Run
-from ecosim.stats.errors import jackknife, pooled_ratio
+from ecosim.stats.replicates import jackknife, pooled_ratio
 
 _LINEAR_BINS = 40
 
@@ -45,6 +46,7 @@ def _add_linear(sheets: Sheets, point: Point, histogram: Histogram) -> None:
     )
 
 
+@analysis([*TAIL_QUANTITIES, "mean_interval", "variation"], discards=True)
 def intervals(
     runs: Iterable[Run], *, fit_from: Positive | None = None, fit_to: Positive | None = None
 ) -> Tables:

@@ -9,10 +9,11 @@ from pydantic import Field
 from ecosim._typing import Array
 from ecosim.analysis.invasion_map import AXES, ROLES
 from ecosim.analysis.points import NoDataError, Point, group_curves, group_points
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Positive
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
-from ecosim.stats.errors import share_and_error
+from ecosim.stats.replicates import share_and_error
 from ecosim.theory.invasion import equilibrium, invasion_theory
 
 Growths = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=8)]
@@ -90,6 +91,7 @@ def _add_estimates(sheets: Sheets, label: str, checks: list[dict[str, Array]]) -
     sheets.average(label, "spread_ratio", spread[:, 1] / spread[:, 0].clip(1e-300), note)
 
 
+@analysis(["theory_gap", "both_lost", "failure_change", "spread_ratio"], points=False, along=AXES)
 def invasion_cuts(runs: Iterable[Run], *, growth: Growths | None = None) -> Tables:
     """Means and standard deviations along δ, at the values of r_e nearest to `growth`, with the theory."""
     sheets = Sheets()

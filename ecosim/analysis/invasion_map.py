@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ecosim.analysis.points import Point, group_curves, group_points
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.models.invasion import OUTCOMES
 from ecosim.run import Run
-from ecosim.stats.errors import mean_and_error, share_and_error
 from ecosim.stats.lines import fit_line
+from ecosim.stats.replicates import mean_and_error, share_and_error
 
 AXES = ("invader_growth", "invader_competition")
 ROLES = ("weak", "dominant", "invader")
@@ -75,6 +76,19 @@ def _add_estimates(sheets: Sheets, label: str, table: pd.DataFrame, resident_gro
     sheets.estimate(label, "fullest", fullest, 0, "largest mean abundance on the map, over that species' r²")
 
 
+@analysis(
+    [
+        *(f"share_{outcome}" for outcome in OUTCOMES),
+        "boundary_slope",
+        "boundary_bend",
+        "peak_growth",
+        "peak_competition",
+        "least_dominant",
+        "fullest",
+    ],
+    points=False,
+    along=AXES,
+)
 def invasion_map(runs: Iterable[Run]) -> Tables:
     """Heat maps of the mean abundances over (δ, r_e), and the map of outcomes."""
     sheets = Sheets()

@@ -5,12 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from ecosim.analysis.points import group_curves, group_points
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
-from ecosim.stats.errors import share_and_error
 from ecosim.stats.lines import line_weights
+from ecosim.stats.replicates import share_and_error
 
 
+@analysis(["success", "success_slope"], along=("resident_growth",))
 def invasion_residents(runs: Iterable[Run]) -> Tables:
     """The share of settled draws in which the invader survives, for each number of residents."""
     sheets = Sheets()

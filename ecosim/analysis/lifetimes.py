@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from ecosim.analysis.points import NoDataError, Point, group_points, within
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Positive
 from ecosim.analysis.shared.sheets import Sheets, Tables
-from ecosim.analysis.shared.tails import Histogram, count_values, describe_tail
+from ecosim.analysis.shared.tails import TAIL_QUANTITIES, Histogram, count_values, describe_tail
 from ecosim.run import Run
 
 
@@ -25,6 +26,7 @@ def _histograms(point: Point) -> dict[str, Histogram]:
     return {label: Histogram(counts, whole=True) for label, counts in everything.items()}
 
 
+@analysis(TAIL_QUANTITIES, parts=["producers", "consumers"], discards=True)
 def lifetimes(
     runs: Iterable[Run], *, fit_from: Positive | None = None, fit_to: Positive | None = None
 ) -> Tables:

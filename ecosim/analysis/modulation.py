@@ -8,10 +8,11 @@ import numpy as np
 from ecosim._typing import Array
 from ecosim.analysis.intervals import gaps
 from ecosim.analysis.points import NoDataError, Point, group_points
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Bins, Replicate
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
-from ecosim.stats.errors import jackknife, mean_and_error, pooled_ratio
+from ecosim.stats.replicates import jackknife, mean_and_error, pooled_ratio
 
 _PERIODS_SHOWN, _ROWS_PER_PERIOD = 3, 100
 _INTERVAL_EDGES = (np.arange(25) + 0.5) / 8  # in periods, so that bins are centred on ½, 1 and 1½
@@ -106,6 +107,7 @@ def _add_intervals(sheets: Sheets, point: Point) -> None:
         sheets.estimate(point.label, "period_bump", *jackknife(_bump, rows[:, 1:]), note)
 
 
+@analysis(["rate_contrast", "prey_lag", "predator_lag", "predator_lag_share", "period_bump"], discards=True)
 def modulation(runs: Iterable[Run], *, bins: Bins = 20, replicate: Replicate = 0) -> Tables:
     """Densities and extinctions against the phase of g(t), the lags, and the period's mark on P(t)."""
     sheets = Sheets()

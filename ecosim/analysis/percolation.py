@@ -8,14 +8,24 @@ import numpy as np
 
 from ecosim._typing import Array
 from ecosim.analysis.points import Point, group_curves, group_points, within
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
-from ecosim.stats.errors import bootstrap_error, mean_and_error, pooled_ratio, resampled_means
 from ecosim.stats.lines import line_weights
+from ecosim.stats.replicates import bootstrap_error, mean_and_error, pooled_ratio, resampled_means
 from ecosim.stats.thresholds import Place, crossing, halfway, onset
 
 RATE, CLUSTER, FROZEN, ACTIVE_CLUSTER = range(4)
 _NAMES = ("rate", "cluster", "frozen", "active_cluster")
+_QUANTITIES = (
+    "extinction_threshold",
+    "percolation_threshold",
+    "percolation_crossing",
+    "active_crossing",
+    "threshold_gap",
+    "active_gap",
+    "freezing_point",
+)
 _RESAMPLES = 400
 _BENT = 3  # standard errors by which a size must miss the line in 1/N
 
@@ -205,6 +215,13 @@ def _analyse(sheets: Sheets, label: str, grid: _Grid) -> None:
         _report(sheets, label, grid, math.inf, name, found, method)
 
 
+@analysis(
+    _QUANTITIES,
+    points=False,
+    along=("N", "z"),
+    parts=lambda settings, _: [f"N={size}" for size in {p.get("N") for _, p in settings}],
+    discards=True,
+)
 def percolation(runs: Iterable[Run]) -> Tables:
     """τ⁻¹/N and R against z for each N and for N → ∞, the share of frozen runs, and both thresholds."""
     sheets = Sheets()

@@ -9,11 +9,12 @@ from pydantic import Field
 
 from ecosim.analysis.accumulation import first_arrivals
 from ecosim.analysis.points import NoDataError, Point, group_points, within
-from ecosim.analysis.shared.columns import choose_columns, running_mean, thinned
+from ecosim.analysis.shared.columns import choose_columns, per_column, running_mean, thinned
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Columns
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.analysis.shared.spectra import Spectrum, binned_spectrum, has_spectrum
-from ecosim.analysis.shared.switch import HIGH, JUMP, Phases, Switch, split_phases
+from ecosim.analysis.shared.switch import HIGH, JUMP, PHASES, Phases, Switch, split_phases
 from ecosim.run import Run
 from ecosim.values import Number
 
@@ -23,6 +24,11 @@ _COLUMNS = tuple(
 )
 _LEVELS = (100, 1000)
 _EDEN_CONSUMERS = 0.05
+_SWITCH_NOTES = {
+    "switch_time": "in the runs that switched",
+    "switch_duration": "from the last low sample to the first high one",
+    "relapse": "share of the runs that switched in which the low phase returns",
+}
 _NOTES = {
     "diversity": "",
     "fluctuation": "sd of ln D",
@@ -67,12 +73,7 @@ def _add_switches(sheets: Sheets, point: Point, switches: list[Switch | None]) -
         about = {"point": point.label, "replicate": run.replicate, "status": run.status}
         sheets.add("switches", **about, time=float(row[0]), duration=float(row[1]), relapse=float(row[2]))
     sheets.average(point.label, "switched_share", [switch is not None for switch in switches])
-    notes = {
-        "switch_time": "in the runs that switched",
-        "switch_duration": "from the last low sample to the first high one",
-        "relapse": "share of the time after the switch that is nearer the low phase",
-    }
-    for (quantity, note), values in zip(notes.items(), np.array(rows, float).T, strict=True):
+    for (quantity, note), values in zip(_SWITCH_NOTES.items(), np.array(rows, float).T, strict=True):
         sheets.average(point.label, quantity, values, note)
 
 
@@ -100,6 +101,11 @@ def _add_spectra(sheets: Sheets, point: Point, split: list[Phases], column: str)
         spectrum.tabulate(sheets, line, point=label, column=column)
 
 
+@analysis(
+    lambda model, options: [*_SWITCH_NOTES, "switched_share", *_NOTES, *per_column(model, options, "slope")],
+    parts=PHASES,
+    discards=True,
+)
 def phases(runs: Iterable[Run], *, columns: Columns = _COLUMNS, jump: Jump = JUMP) -> Tables:
     """The switch to high diversity, the arrival of new species, and the spectra of each phase apart."""
     sheets = Sheets()

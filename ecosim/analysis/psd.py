@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from ecosim.analysis.points import NoDataError, group_points
-from ecosim.analysis.shared.columns import choose_columns
+from ecosim.analysis.shared.columns import choose_columns, per_column
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Columns, Positive
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.analysis.shared.spectra import MIN_SAMPLES, Spectrum, binned_spectrum, has_spectrum
@@ -14,6 +15,12 @@ from ecosim.run import Run
 _NOTHING = f"no run has {MIN_SAMPLES} samples that vary"
 
 
+@analysis(
+    lambda model, options: per_column(
+        model, options, "slope", *["slope_below", "slope_above"] * bool(options["split_at"])
+    ),
+    discards=True,
+)
 def psd(
     runs: Iterable[Run],
     *,

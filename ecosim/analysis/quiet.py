@@ -9,11 +9,12 @@ from pydantic import Field
 
 from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, Point, group_points, within
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Positive
 from ecosim.analysis.shared.sheets import Sheets, Tables
-from ecosim.analysis.shared.tails import Histogram, count_values, describe_tail
+from ecosim.analysis.shared.tails import TAIL_QUANTITIES, Histogram, count_values, describe_tail
 from ecosim.run import Run
-from ecosim.stats.errors import jackknife, pooled_ratio
+from ecosim.stats.replicates import jackknife, pooled_ratio
 
 Cutoffs = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=8)]
 _BINS, _CENTRE_BINS = 161, 21
@@ -69,6 +70,11 @@ def _describe(sheets: Sheets, point: Point, cutoffs: Iterable[float]) -> dict[fl
     return {cutoff: Histogram(np.array(periods)[:, i], True, spacing) for i, cutoff in enumerate(cutoffs)}
 
 
+@analysis(
+    ["centre_width", *TAIL_QUANTITIES],
+    parts=lambda _, options: [f"cutoff={cutoff:g}" for cutoff in options["cutoffs"]],
+    discards=True,
+)
 def quiet(
     runs: Iterable[Run],
     *,

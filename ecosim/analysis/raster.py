@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ecosim.analysis.points import NoDataError, group_points
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Count, Replicate, Time
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
@@ -12,6 +13,7 @@ from ecosim.run import Run
 _DETAIL = 10  # times shorter than the whole
 
 
+@analysis(["downward_share"], discards=True)
 def raster(
     runs: Iterable[Run],
     *,

@@ -6,7 +6,8 @@ import numpy as np
 
 from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, group_points
-from ecosim.analysis.shared.columns import choose_columns, running_mean, thinned
+from ecosim.analysis.shared.columns import choose_columns, per_column, running_mean, thinned
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Columns, Count, Positive, Replicate, Time
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
@@ -20,6 +21,7 @@ def _variation(values: Array) -> float:
     )
 
 
+@analysis(lambda model, options: per_column(model, options, "variation"), discards=True)
 def series(
     runs: Iterable[Run],
     *,

@@ -10,12 +10,13 @@ from scipy.optimize import minimize
 
 from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, Point, group_curves, group_points
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Positive
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.analysis.shared.tails import Histogram, count_values
 from ecosim.run import Run
-from ecosim.stats.errors import jackknife, pooled_ratio
 from ecosim.stats.lines import fit_line
+from ecosim.stats.replicates import jackknife, pooled_ratio
 
 _MIN_COUNT = 20  # in a bin that enters the collapse
 _MIN_OVERLAP = 3
@@ -97,6 +98,7 @@ def _fit_collapse(sheets: Sheets, label: str, measured: list[_Sizes]) -> Array:
     return values
 
 
+@analysis(_QUANTITIES, points=False, along=("N",), discards=True)
 def sizes(runs: Iterable[Run], *, window: Positive | None = None) -> Tables:
     """P(S) of the share S of species that die in a window, and its collapse over N."""
     sheets = Sheets()

@@ -8,9 +8,10 @@ from scipy.special import expit, log_expit
 
 from ecosim._typing import Array
 from ecosim.analysis.points import group_curves, group_points
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
-from ecosim.stats.errors import share_and_error
+from ecosim.stats.replicates import share_and_error
 
 
 def _fit_logistic(x: Array, successes: Array, trials: Array) -> tuple[Array, Array]:
@@ -28,6 +29,7 @@ def _fit_logistic(x: Array, successes: Array, trials: Array) -> tuple[Array, Arr
     return np.array([midpoint, width]), np.sqrt(np.diag(np.linalg.inv(information)))
 
 
+@analysis(["midpoint", "width"], points=False, along=("complexity",))
 def stability(runs: Iterable[Run]) -> Tables:
     """The share of random communities that are stable, against σ√(nC)."""
     sheets = Sheets()

@@ -5,10 +5,12 @@ from collections.abc import Iterable
 import pandas as pd
 
 from ecosim.analysis.points import group_points
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.sheets import ESTIMATE_COLUMNS, ONE_REPLICATE, Tables
 from ecosim.run import Run
 
 
+@analysis(lambda model, _: model.summary, discards=True)
 def summary(runs: Iterable[Run]) -> Tables:
     """The mean and standard error of every summary value."""
     points = group_points(runs)
@@ -26,7 +28,7 @@ def summary(runs: Iterable[Run]) -> Tables:
             "error": errors.to_numpy().ravel(),
             "note": "",
         },
-        columns=ESTIMATE_COLUMNS,
+        columns=ESTIMATE_COLUMNS[:5],
     )
     estimates.loc[estimates["error"].isna(), "note"] = ONE_REPLICATE
     estimates.loc[estimates["value"].isna(), "note"] = "no run gives a value"

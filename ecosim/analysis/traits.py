@@ -6,10 +6,11 @@ import numpy as np
 
 from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, group_points
+from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.models.network.parameters import TRAIT_EXPONENTS
 from ecosim.run import Run
-from ecosim.stats.errors import jackknife, mean_and_error
+from ecosim.stats.replicates import jackknife, mean_and_error
 
 _SIGMAS = 3
 
@@ -34,6 +35,7 @@ def count_maxima(values: Array, noise: float) -> int:
     return peaks
 
 
+@analysis(["mean_trait", "shift", "distance", "maxima"])
 def traits(runs: Iterable[Run]) -> Tables:
     """The time-averaged distribution of k, beside p(k)."""
     sheets = Sheets()

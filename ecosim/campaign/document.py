@@ -9,20 +9,28 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
-from typing import Any
+from types import NoneType
+from typing import Any, get_args
 
 import yaml
+from pydantic.fields import FieldInfo
 
 from ecosim._messages import tell
 from ecosim.campaign import limits
-from ecosim.campaign.decoding import NOT_UTF8, UNREADABLE, read_text
+from ecosim.campaign.decoding import NOT_UTF8, UNREADABLE, is_stream, read_text
 from ecosim.errors import InputError
+from ecosim.values.paths import user_path
+from ecosim.values.slips import doubt
 from ecosim.values.validation import KeyFault, match_name
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+# Non-breaking spaces, as pasted from a page, where YAML needs plain ones. Those within a label stay.
+_SPACE = "[ \u00a0\u2002-\u200a\u202f\u3000]"
+_ODD_SPACES = re.compile(rf"(?m)(^|(?<=[:,\[{{-])){_SPACE}+|{_SPACE}+(?=[#\[\]{{}}&*]|$)")
+WARNED: set[str] = set()
 _PLAIN_TAGS = {
     None,
     "!",
@@ -40,6 +48,8 @@ class Node:
     file: Path
     line: int
     key: str = ""
+    word: str = ""  # as written, where YAML takes it for a bool or None
+    joined_lines: bool = False
 
     def locate(self, message: str) -> str:
         return f"{self.file}, line {self.line}: {self.key + ': ' if self.key else ''}{message}"
@@ -47,10 +57,37 @@ class Node:
     def fault(self, message: str) -> LocatedError:
         return LocatedError(self.locate(message))
 
+    def warn(self, message: str) -> None:
+        if (text := self.locate(message)) not in WARNED:  # an anchor or a grid repeats a value
+            WARNED.add(text)
+            tell(f"warning: {text}")
+
+    def read_for(self, field: FieldInfo) -> Any:
+        """The value, as a field of this type takes it: `true` is text to a field of text."""
+        kinds = get_args(field.annotation) or (field.annotation,)
+        if self.word and (
+            self.word in kinds or kinds == (str,) or (kinds == (str, NoneType) and self.value is not None)
+        ):
+            return self.word
+        if not {*kinds} <= {str, NoneType}:
+            self.warn_of_slips()
+        return self.plain()
+
+    def warn_of_slips(self) -> None:
+        if isinstance(self.value, list):
+            for item in self.value:
+                item.warn_of_slips()
+        elif isinstance(self.value, str) and (message := doubt(self.value, self.joined_lines)):
+            self.warn(message)
+
     def plain(self) -> Any:
         if isinstance(self.value, dict):
             return {key: node.plain() for key, node in self.value.items()}
         return [node.plain() for node in self.value] if isinstance(self.value, list) else self.value
+
+    def path(self) -> Path:
+        """From the folder of the file that names it."""
+        return user_path(self.value.replace("\\", "/"), Path() if is_stream(self.file) else self.file.parent)
 
     def entries(self) -> dict[str, "Node"]:
         if self.value is not None and not isinstance(self.value, dict):
@@ -91,13 +128,13 @@ def blame(node: Node, by_key: dict[str, Node] | None = None) -> Iterator[None]:
 
 
 class _Builder:
-    def __init__(self, path: Path, events: Iterator[Any]) -> None:
-        self.path, self.events = path, events
+    def __init__(self, path: Path, events: Iterator[Any], first_line: int = 1) -> None:
+        self.path, self.events, self.first_line = path, events, first_line
         self.anchors: dict[str, tuple[Any, int, int]] = {}  # value, size, height
         self.size = self.deepest = 0
 
     def build(self, event: Any, key: str, depth: int) -> Node:
-        node = Node(None, self.path, event.start_mark.line + 1, key)
+        node = Node(None, self.path, event.start_mark.line + self.first_line, key)
         is_alias, before, outer = isinstance(event, yaml.AliasEvent), self.size, self.deepest
         if is_alias and event.anchor not in self.anchors:
             raise node.fault(f"the alias *{event.anchor} has no finished anchor before it")
@@ -122,6 +159,8 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             text = self._text(node, event)
             node.value = text if event.style else _WORDS.get(text.lower(), text)
+            node.word = "" if isinstance(node.value, str) else text
+            node.joined_lines = event.end_mark.line > event.start_mark.line
         elif isinstance(event, yaml.SequenceStartEvent):
             children = [
                 (item, self.build(item, node.key, depth + 1)) for item in self._until(yaml.SequenceEndEvent)
@@ -182,11 +221,24 @@ def _warn_of_decimal_commas(node: Node, events: list[Any]) -> None:
     ):
         left, right = (event.value for event in events[split.index(True) :][:2])
         advice = f"{left},{right} is read as two values; if that is a decimal comma, write {left}.{right}"
-        tell(f"warning: {node.locate(advice)}")
+        node.warn(advice)
+
+
+def read_cell(node: Node) -> Node:
+    """A cell of a table, or a word of a command, which may hold a list."""
+    if not node.value.startswith("["):
+        return node
+    try:
+        events = islice(yaml.parse(node.value, _LOADER), 2, None)
+        value = _Builder(node.file, events, node.line).build(next(events), node.key, 0)
+        return value if isinstance(next(events), yaml.DocumentEndEvent) else node
+    except yaml.YAMLError:
+        return node
 
 
 def read_document(path: Path) -> Node:
-    text = read_text(path, limits.MAX_FILE_BYTES)
+    WARNED.clear()
+    text = _ODD_SPACES.sub(lambda odd: " " * len(odd[0]), read_text(path, limits.MAX_FILE_BYTES))
     try:
         events = yaml.parse(text, _LOADER)
         builder = _Builder(path, events)

@@ -4,14 +4,25 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from ecosim.campaign.document import Node, blame
 from ecosim.campaign.limits import MAX_RUNS
 from ecosim.values import Number, Whole
+from ecosim.values.validation import M, validate
 
 Name = Annotated[str, Field(min_length=1)]
 
 
 class Keys(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+def read_keys(node: Node, schema: type[M], kind: str) -> tuple[M, dict[str, Node]]:
+    fields, values = schema.model_fields, {}
+    for name, entry in (nodes := node.named(fields, kind)).items():
+        if entry.value is not None or fields[name].default != "":  # empty text is no text
+            values[name] = None if fields[name].annotation is Any else entry.read_for(fields[name])
+    with blame(node, nodes):
+        return validate(schema, values, kind), nodes
 
 
 class CampaignKeys(Keys):

@@ -2,39 +2,23 @@
 
 import io
 import unicodedata
-from collections.abc import Iterator
 from contextlib import redirect_stderr
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ecosim.campaign import limits
+from ecosim.campaign.claims import read_claims
+from ecosim.campaign.decoding import is_stream
 from ecosim.campaign.document import Node, blame, read_document
-from ecosim.campaign.keys import CampaignKeys, Claim, StudyKeys
+from ecosim.campaign.keys import CampaignKeys, Claim, StudyKeys, read_keys
 from ecosim.campaign.options import read_analyses
-from ecosim.campaign.points import Design, Point
+from ecosim.campaign.points import Design
+from ecosim.campaign.study import Study
 from ecosim.registry import get_model, load_plugin
-from ecosim.store.identity import RunSpec, model_code
 from ecosim.values.text import file_name
-from ecosim.values.validation import M, match_name, validate
 
 _SCREENED_POINTS = 500
-
-
-@dataclass(frozen=True)
-class Study:
-    name: str
-    description: str
-    model: str
-    points: list[Point]
-    replicates: int
-    analyses: dict[str, dict[str, Any]]
-
-    def runs(self, seed: int) -> Iterator[tuple[Point, RunSpec]]:
-        code = model_code(get_model(self.model))
-        for point in self.points:
-            for replicate in range(self.replicates):
-                yield point, RunSpec(self.model, point.parameters, seed, replicate, code)
 
 
 @dataclass(frozen=True)
@@ -54,17 +38,8 @@ class _Draft(NamedTuple):
 
     def expand(self) -> Study:
         model, points = self.design.model, self.design.points()
-        analyses = read_analyses(self.analyses, model)
+        analyses = read_analyses(self.analyses, model, self.keys.replicates)
         return Study(self.name, self.keys.description, model.name, points, self.keys.replicates, analyses)
-
-
-def _read_keys(node: Node, schema: type[M], kind: str) -> tuple[M, dict[str, Node]]:
-    nodes = node.named(schema.model_fields, kind)
-    values = {
-        name: None if schema.model_fields[name].annotation is Any else n.plain() for name, n in nodes.items()
-    }
-    with blame(node, nodes):
-        return validate(schema, values, kind), nodes
 
 
 def _check_name(name: str, node: Node) -> None:
@@ -77,9 +52,7 @@ def _read_plugins(node: Node | None) -> list[str]:
     for item in node.items() if node else ():
         if not isinstance(item.value, str):
             raise item.fault("must be the path of a .py file, or a module's name")
-        plugins.append(
-            str((item.file.parent / item.value).resolve()) if item.value.endswith(".py") else item.value
-        )
+        plugins.append(str(item.path().resolve()) if item.value.endswith(".py") else item.value)
         with blame(item):
             load_plugin(plugins[-1])
     return plugins
@@ -97,7 +70,7 @@ def _draft_studies(node: Node) -> list[_Draft]:
             raise study.fault(
                 f"differs from the study {other!r} only in letter case, which some disks ignore"
             )
-        keys, nodes = _read_keys(study, StudyKeys, "key of a study")
+        keys, nodes = read_keys(study, StudyKeys, "key of a study")
         with blame(nodes["model"]):
             model = get_model(keys.model)
         design = Design(study, nodes, model)
@@ -107,27 +80,18 @@ def _draft_studies(node: Node) -> list[_Draft]:
     return drafts
 
 
-def _read_claims(node: Node | None, studies: list[Study]) -> list[Claim]:
-    claims, by_name = [], {study.name: study for study in studies}
-    for item in node.items() if node else ():
-        claim, nodes = _read_keys(item, Claim, "key of a claim")
-        with blame(nodes["study"]):
-            study = by_name[match_name(claim.study, by_name, "study")]
-        analysis, _, quantity = claim.quantity.partition(".")
-        with blame(nodes["quantity"]):
-            analysis = match_name(analysis, study.analyses, f"analysis of {study.name}")
-            if analysis == "summary":
-                quantity = match_name(quantity, get_model(study.model).summary, "summary value")
-        claims.append(claim.model_copy(update={"study": study.name, "quantity": f"{analysis}.{quantity}"}))
-    return claims
-
-
 def _read_top(path: Path) -> tuple[str, CampaignKeys, dict[str, Node]]:
     root = read_document(path)
-    settings, nodes = _read_keys(root, CampaignKeys, "key")
-    name = settings.name or unicodedata.normalize("NFC", path.stem)
+    root.value = {key: node for key, node in root.entries().items() if not key.lower().startswith("x-")}
+    settings, nodes = read_keys(root, CampaignKeys, "key")
+    name = settings.name or ("stdin" if is_stream(path) else unicodedata.normalize("NFC", path.stem))
     _check_name(name, nodes.get("name", root))
     return name, settings, nodes
+
+
+def campaign_name(path: Path) -> str:
+    with redirect_stderr(io.StringIO()):
+        return _read_top(path)[0]
 
 
 def screen_campaign(path: Path) -> str:
@@ -145,4 +109,4 @@ def load_campaign(path: Path) -> Campaign:
     name, settings, nodes = _read_top(path)
     plugins = _read_plugins(nodes.get("plugins"))
     studies = [draft.expand() for draft in _draft_studies(nodes["studies"])]
-    return Campaign(name, settings, plugins, studies, _read_claims(nodes.get("claims"), studies))
+    return Campaign(name, settings, plugins, studies, read_claims(nodes.get("claims"), studies))

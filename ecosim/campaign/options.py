@@ -25,10 +25,10 @@ def options_schema(name: str) -> type[BaseModel]:
     return create_model(name, __config__=ConfigDict(extra="forbid"), **fields)
 
 
-def _read_options(name: str, node: Node, model: Model[Any]) -> dict[str, Any]:
+def _read_options(name: str, node: Node, model: Model[Any], replicates: int) -> dict[str, Any]:
     schema, kind = options_schema(name), f"option of {name}"
     given = node.named(schema.model_fields, kind)
-    values = {key: option.plain() for key, option in given.items()}
+    values = {key: option.read_for(schema.model_fields[key]) for key, option in given.items()}
     if "columns" in given and "series" in model.records:
         columns = [column for column in model.records["series"] if column != "time"]
         with blame(given["columns"]):
@@ -44,10 +44,14 @@ def _read_options(name: str, node: Node, model: Model[Any]) -> dict[str, Any]:
                 and options[high] <= options[low]
             ):
                 raise KeyFault(high, f"must be above {low}")
+    if isinstance(wanted := options.get("replicate"), int) and wanted >= replicates:
+        given["replicate"].warn(
+            f"there is no replicate {wanted}, as they count from 0 to {replicates - 1}. Replicate 0 is drawn"
+        )
     return options
 
 
-def read_analyses(node: Node | None, model: Model[Any]) -> dict[str, dict[str, Any]]:
+def read_analyses(node: Node | None, model: Model[Any], replicates: int) -> dict[str, dict[str, Any]]:
     """Options by analysis. An item is a name, or a mapping from names to options."""
     chosen: dict[str, dict[str, Any]] = {}
     for item in node.items() if node else ():
@@ -66,5 +70,5 @@ def read_analyses(node: Node | None, model: Model[Any]) -> dict[str, dict[str, A
                     )
                 if analysis.name in chosen:
                     raise ValueError(f"the analysis {analysis.name} is given twice")
-                chosen[analysis.name] = _read_options(analysis.name, options, model)
+                chosen[analysis.name] = _read_options(analysis.name, options, model, replicates)
     return {"summary": {}} | chosen

@@ -7,7 +7,6 @@ from decimal import Decimal
 from itertools import islice, product
 from typing import Any, NamedTuple
 
-from ecosim._messages import tell
 from ecosim.campaign.document import Node, blame
 from ecosim.campaign.limits import MAX_RUNS
 from ecosim.campaign.table import LABEL, read_table
@@ -50,6 +49,7 @@ def _read_range(node: Node) -> Range:
     for key in keys:
         if key not in given:
             raise node.fault(f"a range needs from, to and step, and `{key}` is missing")
+        given[key].warn_of_slips()
         with blame(given[key]):
             numbers.append(Decimal(repr(to_number(given[key].plain()))))
     start, stop, step = numbers
@@ -61,7 +61,7 @@ def _read_range(node: Node) -> Range:
         raise node.fault(f"the range has {steps + 1:.3g} values, past the limit of {MAX_RUNS:,} runs")
     if abs(steps - round(steps)) > 1e-9:
         last = float(start + int(steps) * step)
-        tell(f"warning: {node.locate(f'the steps do not land on {stop}, so the last value is {show(last)}')}")
+        node.warn(f"the steps do not land on {stop}, so the last value is {show(last)}")
     return Range(node, start, step, int(steps + Decimal("1e-9")) + 1)
 
 
@@ -97,11 +97,13 @@ class Design:
         return node.named(self.model.parameters.model_fields, f"parameter of {self.model.name}")
 
     def _read_cases(self, keys: Values) -> list[tuple[str, Values]]:
+        if "table" in keys and not isinstance(keys["table"].value, str):
+            raise keys["table"].fault("must be the path of a CSV or TSV file")
         if "table" in keys and "cases" in keys:
             raise keys["table"].fault("a study takes `cases` or `table`, not both")
         if "table" in keys:
             with blame(keys["table"]):
-                path = self.study.file.parent / keys["table"].value.replace("\\", "/")
+                path = keys["table"].path()
                 rows = read_table(path, list(self.model.parameters.model_fields))
             return [(row.pop(LABEL).value if LABEL in row else "", row) for row in rows]
         if "cases" not in keys:
@@ -115,22 +117,27 @@ class Design:
         return min(len(self.cases) * math.prod(map(len, self.axes.values())), 2**62)
 
     def points(self, most: int = MAX_RUNS) -> list[Point]:
+        fields = self.model.parameters.model_fields
         axes = [
-            [(name, node, node.plain()) for node in islice(axis, most)] for name, axis in self.axes.items()
+            [(name, node, node.read_for(fields[name])) for node in islice(axis, most)]
+            for name, axis in self.axes.items()
         ]
+        fixed = {name: node.read_for(fields[name]) for name, node in self.fixed.items()}
         seen: dict[Point, Values] = {}
         for label, case in self.cases:
             shared = self.fixed | case
-            shared_values = {name: node.plain() for name, node in shared.items()}
+            shared_values = fixed | {name: node.read_for(fields[name]) for name, node in case.items()}
             for combination in product(*axes):
                 nodes = shared | {name: node for name, node, _ in combination}
                 try:
-                    values = normalise(
+                    values, doubts = normalise(
                         self.model, shared_values | {name: value for name, _, value in combination}
                     )
                 except KeyFault:
                     with blame(self.study, nodes):
                         raise
+                for name, message in doubts.items():
+                    nodes.get(name, self.study).warn(message)
                 point = Point(label, canonical(values))
                 if point in seen:
                     name = next(name for name, node in nodes.items() if node is not seen[point][name])

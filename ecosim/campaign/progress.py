@@ -11,6 +11,7 @@ from ecosim.errors import StoreError
 from ecosim.run import FAILED
 from ecosim.store import hdf5, presence
 from ecosim.store.catalogue import Catalogue
+from ecosim.store.files import read_json
 from ecosim.store.folder import Folder
 from ecosim.store.journal import saved_progress
 
@@ -53,6 +54,8 @@ class Progress:
     def __init__(self, campaign: Campaign, folder: Folder) -> None:
         pieces, self._shares, self._live = unfinished_progress(folder)
         self._endings = {run_id: ending for run_id in pieces if (ending := _ending(folder.piece(run_id)))}
+        for mark in folder.unfinished.glob("*.fatal"):
+            self._endings[mark.stem] = (FAILED, read_json(mark) or "", 0.0)
         self.plan = make_plan(campaign, Catalogue(folder))
         slots = self.plan.slots
         self.studies = {name: self._tally([(name, slot) for slot in slots[name]]) for name in slots}

@@ -91,5 +91,6 @@ def campaign_schema() -> dict[str, Any]:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "ecosim campaign",
         **campaign,
+        "patternProperties": {"^x-": {"description": "A place for anchors, which is otherwise ignored."}},
         "$defs": shared,
     }

@@ -1,53 +1,23 @@
 """Reads a study's points from a CSV or TSV table, as a spreadsheet saves it."""
 
-import csv
-import io
+import math
 import re
-import unicodedata
 from pathlib import Path
 
 from ecosim.campaign import limits
+from ecosim.campaign.cells import Row, split_table
 from ecosim.campaign.decoding import NOT_UTF8, UNREADABLE, read_text
-from ecosim.campaign.document import LocatedError, Node, blame
+from ecosim.campaign.document import LocatedError, Node, blame, read_cell
+from ecosim.values import to_number
 from ecosim.values.validation import match_name
 
 LABEL = "case"
 _LABELS = (LABEL, "label")
 _NOTES = ("note", "notes", "comment", "comments", "remark", "remarks")
-_HEADER_WITHIN = 30
 _WITH_COMMA = re.compile(r"[-+−]?\d*,\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
-Row = tuple[int, list[str]]
-
-
-def _rows(text: str, delimiter: str, path: Path, most: int) -> list[Row]:
-    reader, rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), []
-    try:
-        for cells in reader:
-            cells = [" ".join(unicodedata.normalize("NFC", cell).replace("\0", "").split()) for cell in cells]
-            if any(cells) and not cells[0].startswith("#"):
-                rows.append((reader.line_num, cells))
-            if len(rows) == most:
-                break
-    except csv.Error as error:
-        raise LocatedError(f"{path}, line {reader.line_num}: {error}") from None
-    return rows
-
-
-def _find_header(text: str, path: Path, names: list[str]) -> tuple[str, int]:
-    """The delimiter and the row that between them name the most parameters."""
-    known = {name.lower() for name in names}
-    score, _, delimiter, place = max(
-        (
-            (sum(cell.lower() in known for cell in cells), -order - place * 3, delimiter, place)
-            for order, delimiter in enumerate(";\t,")
-            for place, (_, cells) in enumerate(_rows(text, delimiter, path, _HEADER_WITHIN))
-        ),
-        default=(0, 0, "", 0),
-    )
-    if not score:
-        raise LocatedError(f"{path}: no header row names a parameter; allowed: {', '.join(names)}")
-    return delimiter, place
+_FAILED_FORMULA = re.compile(r"#(N/A|[A-Z/0]+[!?])|#{4,}|Err:\d+")
+_TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 
 
 def _settle_marks(nodes: list[Node]) -> None:
@@ -65,37 +35,97 @@ def _settle_marks(nodes: list[Node]) -> None:
         node.value = node.value.replace(",", ".")
 
 
+def _number(cell: str) -> float:
+    try:
+        return to_number(cell.replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def _cell(row: Row, index: int) -> str:
+    return "".join(row.cells[index : index + 1])
+
+
+def _is_comment(row: Row, place: Node) -> bool:
+    lone = not any(row.cells[1:])
+    if _FAILED_FORMULA.fullmatch(row.cells[0]) and not (lone and row.cells[0].endswith("#")):
+        raise place.fault(f"{row.cells[0]} is a spreadsheet's error; mend its formula, or remove the row")
+    prose = lone and row.cells[0].startswith("#") and math.isnan(_number(row.cells[0].lstrip("#")))
+    if row.commented and not prose:
+        place.warn("this row starts with #, so it is left out. If that is a label, put it in double quotes")
+    return row.commented or prose
+
+
+def _is_total(row: Row, above: list[Row], numeric: list[int], place: Node) -> bool:
+    """A case may be named `total`, so the row goes only if its numbers bear that out."""
+    if not above or not (word := next(filter(_TOTAL.fullmatch, row.cells), None)):
+        return False
+
+    def sums_up(index: int) -> bool:
+        value, total = _number(_cell(row, index)), sum(_number(_cell(other, index)) for other in above)
+        expected = total / len(above) if word.lower().startswith(("average", "mean")) else total
+        return len(above) > 1 and math.isclose(value, expected, rel_tol=1e-6)
+
+    given = [index for index in numeric if _cell(row, index) not in ("", word)]
+    if len(given) < len(numeric) or (all(map(sums_up, given)) and word.lower() not in ("average", "mean")):
+        place.warn(f"the row {word!r} sums up the others, so it is left out")
+        return True
+    place.warn(f"the row {word!r} is run as a point. If it only sums up the others, remove it")
+    return False
+
+
+def _read_columns(header: Row, path: Path, names: list[str]) -> dict[int, str]:
+    columns: dict[int, str] = {}
+    for index, cell in enumerate(header.cells):
+        if cell and (cell.lower() not in _NOTES or cell in names):
+            with blame(Node(cell, path, header.line)):
+                name = match_name(cell, names, "column")
+                if (name := LABEL if name in _LABELS else name) in columns.values():
+                    raise ValueError(f"the column {name} is given twice")
+            columns[index] = name
+    return columns
+
+
+def _row_names(header: Row, rows: list[Row], path: Path) -> list[str]:
+    """A first column with no name, as pandas and R write one. Row numbers are no labels."""
+    names = [] if header.cells[0] else [row.cells[0] for row in rows]
+    if all(name.isdecimal() or not name for name in names):
+        return []
+    if not any(math.isnan(_number(name)) for name in names):
+        raise LocatedError(f"{path}, line {header.line}: the first column, an index of values, needs a name")
+    return names
+
+
 def read_table(path: Path, parameters: list[str]) -> list[dict[str, Node]]:
     """A mapping for each row, with its label under LABEL if the table has such a column."""
     text = re.sub(r'\A"?sep=.*', "", read_text(path, limits.MAX_TABLE_BYTES))
     if text.count("\n") > limits.MAX_RUNS:
         raise LocatedError(f"{path}: has more rows than the limit of {limits.MAX_RUNS:,} runs")
-    names = [*parameters, *_LABELS]
-    delimiter, place = _find_header(text, path, names)
-    (line, header), *body = _rows(text, delimiter, path, -1)[place:]
-    columns: dict[int, str] = {}
-    for index, cell in enumerate(header):
-        if cell and cell.lower() not in _NOTES:
-            with blame(Node(cell, path, line)):
-                name = match_name(cell, names, "column")
-                if (name := LABEL if name in _LABELS else name) in columns.values():
-                    raise ValueError(f"the column {name} is given twice")
-            columns[index] = name
-    if not body:
-        raise LocatedError(f"{path}, line {line}: there are no rows under the header")
+    delimiter, header, body = split_table(text, path, names := [*parameters, *_LABELS])
+    columns = _read_columns(header, path, names)
+    numeric = [index for index, name in columns.items() if name != LABEL]
+    rows: list[Row] = []
+    for row in body:
+        place = Node(None, path, row.line)
+        if not (_is_comment(row, place) or _is_total(row, rows, numeric, place)):
+            rows.append(row)
+    if not rows:
+        raise LocatedError(f"{path}, line {header.line}: there are no rows under the header")
+    if _row_names(header, rows, path) and LABEL not in columns.values():
+        columns[0] = LABEL
     points = []
-    for line, cells in body:
+    for row in rows:
         if stray := [
-            cell for index, cell in enumerate(cells) if cell and not "".join(header[index : index + 1])
+            cell for index, cell in enumerate(row.cells) if index and cell and not _cell(header, index)
         ]:
             hint = "; is there a decimal comma?" if delimiter == "," else ""
-            raise LocatedError(f"{path}, line {line}: {stray[0]!r} is under no column name{hint}")
-        point = {
-            name: Node("".join(cells[index : index + 1]), path, line, name) for index, name in columns.items()
-        }
+            raise LocatedError(f"{path}, line {row.line}: {stray[0]!r} is under no column name{hint}")
+        point = {name: Node(_cell(row, index), path, row.line, name) for index, name in columns.items()}
         for node in point.values():
             if not node.value or UNREADABLE in node.value:
                 raise node.fault(NOT_UTF8 if node.value else "the cell is empty")
         points.append(point)
     _settle_marks([node for point in points for name, node in point.items() if name != LABEL])
-    return points
+    return [
+        {name: node if name == LABEL else read_cell(node) for name, node in row.items()} for row in points
+    ]

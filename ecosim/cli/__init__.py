@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 
 from ecosim._messages import tell
 from ecosim.errors import EcosimError, InputError
@@ -12,6 +13,7 @@ def main() -> None:
 
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
     try:
         app(prog_name="ecosim")
     except BrokenPipeError:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ecosim._messages import count, tell, time_span
 from ecosim.campaign.load import load_campaign
+from ecosim.campaign.ownership import other_campaigns, sharing
 from ecosim.campaign.packing import pack
 from ecosim.campaign.progress import Progress, Tally
 from ecosim.cli.layout import disk_size, hours, print_table
@@ -22,6 +23,8 @@ def check_campaign(source: Path, results: Path, cores: int | None, as_json: bool
     folder, cores = Folder.of(results, campaign.name), cores or available_cores()
     progress, site = Progress(campaign, folder), Site(campaign.settings.ranks or cores, [])
     plan = progress.plan
+    if others := other_campaigns(folder, source):
+        tell(f"warning: {sharing(folder, source, others)}")
     for note in plan.notes:
         tell(note)
     bundles = pack(plan.missing, site.ranks, site.job_seconds, folder)

@@ -2,15 +2,17 @@
 
 from pathlib import Path
 
-from ecosim._messages import count
+from ecosim._messages import count, tell
 from ecosim.campaign.load import Campaign, load_campaign
+from ecosim.campaign.ownership import other_campaigns, sharing
 from ecosim.campaign.plan import Plan, make_plan
 from ecosim.cli.layout import disk_size, print_table
-from ecosim.errors import LaunchError
+from ecosim.errors import InputError, LaunchError
 from ecosim.store import presence
 from ecosim.store.bundle import thin_bundle
 from ecosim.store.catalogue import Catalogue, read_entries
-from ecosim.store.folder import Folder
+from ecosim.store.folder import Folder, is_own
+from ecosim.store.listing import unlist
 from ecosim.store.products import Step
 
 
@@ -18,27 +20,28 @@ def _megabytes(path: Path) -> float:
     return path.stat().st_size / 1e6
 
 
-def _unused_runs(folder: Folder, plan: Plan, damaged: list[Path]) -> dict[Path, tuple[list[str], int]]:
-    """For each bundle that has unused runs: the runs to keep, and the number of the others."""
+def _unused_runs(folder: Folder, plan: Plan, damaged: list[Path]) -> dict[Path, tuple[list[str], set[str]]]:
+    """For each bundle that has unused runs: the runs to keep, and the others."""
     used = {
         (slot.stored.bundle, slot.run_id) for slots in plan.slots.values() for slot in slots if slot.stored
     }
+    used |= {(task.failure.bundle, task.failure.run_id) for task in plan.missing.values() if task.failure}
     used |= {task.parent for task in plan.missing.values() if task.parent}
     bundles = {}
-    for path in sorted(set(folder.runs.glob("[!.]*.h5")) - set(damaged)):
+    for path in sorted(set(filter(is_own, folder.runs.glob("*.h5"))) - set(damaged)):
         entries = read_entries(path)
         kept = [entry.run_id for entry in entries if (entry.bundle, entry.run_id) in used]
         if len(kept) < len(entries):
-            bundles[path] = (kept, len(entries) - len(kept))
+            bundles[path] = (kept, {entry.run_id for entry in entries} - {*kept})
     return bundles
 
 
 def _unused_files(campaign: Campaign, folder: Folder, plan: Plan) -> dict[Path, str]:
     """Only what ecosim wrote, so that a user's own files stay."""
-    files = dict.fromkeys(folder.damaged.glob("*.h5"), "damaged")
+    files = dict.fromkeys(filter(is_own, folder.damaged.glob("*.h5")), "damaged")
     needed = {*plan.missing, *(task.earlier_id for task in plan.missing.values())}
     for path in folder.unfinished.glob("[!.]*"):
-        if path.suffix in (".h5", ".checkpoint", ".journal") and path.stem not in needed:
+        if is_own(path) and path.stem not in needed:
             files[path] = "unfinished work that no study needs"
     wanted = [(study.name, analysis) for study in campaign.studies for analysis in study.analyses]
     return files | dict.fromkeys(Step.unwanted_files(folder, wanted), "of an analysis that no study asks for")
@@ -47,6 +50,10 @@ def _unused_files(campaign: Campaign, folder: Folder, plan: Plan) -> dict[Path, 
 def clean_campaign(source: Path, results: Path, delete: bool) -> None:
     campaign = load_campaign(source)
     folder = Folder.of(results, campaign.name)
+    if others := other_campaigns(folder, source):
+        if delete:
+            raise InputError(f"nothing is removed, since {sharing(folder, source, others)}")
+        tell(f"warning: {sharing(folder, source, others)}")
     if delete and folder.root.exists():
         presence.take_lock(folder)
         if presence.live_ranks(folder):
@@ -58,8 +65,8 @@ def clean_campaign(source: Path, results: Path, delete: bool) -> None:
         print(f"Nothing in {folder.root} is unused.")
         return
     rows = [(path, _megabytes(path), why) for path, why in sorted(files.items())]
-    for path, (kept, unused) in bundles.items():
-        share = unused / (unused + len(kept))
+    for path, (kept, gone) in bundles.items():
+        share = (unused := len(gone)) / (unused + len(kept))
         rows.append((path, share * _megabytes(path), f"{unused:,} of its {count(unused + len(kept), 'run')}"))
     print_table(
         [(path.relative_to(folder.root), disk_size(size), why) for path, size, why in rows], left=(0, 2)
@@ -68,6 +75,7 @@ def clean_campaign(source: Path, results: Path, delete: bool) -> None:
     if not delete:
         print(f"No study uses these, about {size} in all. To remove them, add --delete")
         return
+    unlist(folder, {(path, run_id) for path, (_, gone) in bundles.items() for run_id in gone})
     for path, (kept, _) in bundles.items():
         thin_bundle(folder, path.stem, kept)
     for path in files:

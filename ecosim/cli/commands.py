@@ -167,8 +167,7 @@ def schema(plugin: Plugins = None) -> None:
     import json
 
     from ecosim.campaign.schema import campaign_schema
-    from ecosim.registry import load_plugin
+    from ecosim.registry import load_plugins
 
-    for source in plugin or []:
-        load_plugin(source)
+    load_plugins(plugin or [])
     print(json.dumps(campaign_schema(), indent=1))

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from ecosim.campaign.options import options_schema
 from ecosim.cli.layout import print_table
 from ecosim.models.base import Model
-from ecosim.registry import analysis_names, get_analysis, get_model, load_plugin, model_names, resolve
+from ecosim.registry import analysis_names, get_analysis, get_model, load_plugins, model_names, resolve
 from ecosim.values.text import show
 
 
@@ -40,8 +40,7 @@ def _details(model: Model[Any]) -> None:
 
 
 def list_models(wanted: str | None, plugins: list[str]) -> None:
-    for plugin in plugins:
-        load_plugin(plugin)
+    load_plugins(plugins)
     for name in [wanted] if wanted else model_names():
         model = get_model(name)
         print(f"{model.name}: {_first_line(type(model))}")

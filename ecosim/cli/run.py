@@ -6,6 +6,7 @@ import shlex
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections import deque
@@ -15,12 +16,16 @@ from pathlib import Path
 from typing import IO, Any
 
 from ecosim._messages import PREFIX
+from ecosim.campaign.decoding import PIPED
 from ecosim.campaign.load import screen_campaign
+from ecosim.campaign.ownership import refuse_foreign
 from ecosim.cli.meter import Meter
 from ecosim.errors import InputError
 from ecosim.store import presence
 from ecosim.store.folder import Folder
+from ecosim.values.paths import user_path
 from ecosim.workflow import LOOK_ONLY, REQUEST_VARIABLE, shipped_root
+from ecosim.workflow.surroundings import portable_paths, usable_cache
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGHUP)
 _SAVING_SECONDS = 60
@@ -31,8 +36,9 @@ def _command(cores: str | None, options: list[str]) -> list[str]:
         raise InputError(f"--cores must be a positive whole number, or all, not {cores!r}")
     shipped = shipped_root() / "workflow" / "profiles"
     words: list[str] = []
-    for word in options:
+    for word in (part for given in options for part in given.split("=", given.startswith("--profile="))):
         is_profile = words[-1:] == ["--profile"] and word in ("local", "slurm") and not Path(word).exists()
+        word = str(user_path(word)) if words[-1:] == ["--profile"] else word
         words.append(str(shipped / word) if is_profile else word)
     sets_cores = any(
         word.startswith(("--profile", "--executor", "-e", "-c", "-j", "--jobs")) for word in words
@@ -98,27 +104,42 @@ def _supervise(process: subprocess.Popen[str], folder: Folder, meter: Meter) -> 
     return caught[0]
 
 
+def _written(path: Path) -> int | None:
+    return path.stat().st_mtime_ns if path.exists() else None
+
+
 def run_campaign(
     source: Path, results: Path, cores: str | None, ranks: int | None, options: list[str]
 ) -> int:
     if str(source).startswith("-"):
         raise InputError("give the campaign file first, and Snakemake's options after it")
     command, folder = _command(cores, options), Folder.of(results, screen_campaign(source))
-    request = {"parent": os.getpid(), "campaign": str(source.absolute()), "results": str(results.absolute())}
-    environment = os.environ | {REQUEST_VARIABLE: json.dumps(request | ({"ranks": ranks} if ranks else {}))}
+    request: dict[str, Any] = {
+        "parent": os.getpid(),
+        "campaign": str(source.absolute()),
+        "results": str(folder.root.parent),
+    }
+    request |= {"piped": bool(piped := PIPED.get(source.absolute()))} | ({"ranks": ranks} if ranks else {})
+    environment = os.environ | portable_paths() | {REQUEST_VARIABLE: json.dumps(request)}
     if any(word.partition("=")[0] in LOOK_ONLY or word in ("-np", "-nq") for word in options):
-        return subprocess.run(command, env=environment, check=False).returncode
+        with tempfile.TemporaryDirectory() as spare:
+            environment |= usable_cache(Path(spare))
+            return subprocess.run(command, env=environment, input=piped, check=False).returncode
     presence.refuse_if_owned(folder)
-    log, started = folder.logs / f"snakemake-{datetime.now():%Y%m%d-%H%M%S}.log", time.time()
+    refuse_foreign(folder)
+    environment |= usable_cache(folder.private / "cache")
+    log, before = folder.logs / f"snakemake-{datetime.now():%Y%m%d-%H%M%S}.log", _written(folder.report)
     output: dict[str, Any] = {
         "stdout": subprocess.PIPE,
         "stderr": subprocess.STDOUT,
-        "stdin": subprocess.DEVNULL,
+        "stdin": subprocess.PIPE,
     }
     with Meter(folder) as meter:
         process = subprocess.Popen(command, env=environment, encoding="utf-8", errors="replace", **output)
-        assert process.stdout
+        assert process.stdout and process.stdin
         (relay := _Relay(process.stdout, meter, log)).start()
+        with suppress(BrokenPipeError), process.stdin:
+            process.stdin.buffer.write(piped or b"")  # type: ignore[attr-defined]
         stopped_by = _supervise(process, folder, meter)
         relay.join(5)
     if stopped_by:
@@ -127,6 +148,6 @@ def run_campaign(
     if process.returncode and not any(line.startswith(f"{PREFIX}error") for line in relay.told):
         where = f"; its log is {log}" if log.exists() else ""
         meter.say(f"{''.join(relay.last)}{PREFIX}error: Snakemake failed{where}", error=True)
-    if folder.report.exists() and (not process.returncode or folder.report.stat().st_mtime >= started):
+    if folder.report.exists() and (not process.returncode or _written(folder.report) != before):
         meter.say(f"Report: {folder.report}")
     return process.returncode if process.returncode >= 0 else 1

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
+from ecosim.campaign.document import Node, read_cell
 from ecosim.cli.layout import print_table
 from ecosim.errors import InputError, RunFailedError
-from ecosim.registry import get_model, load_plugin
+from ecosim.registry import get_model, load_plugins
 from ecosim.results import load
 from ecosim.run import FAILED, Run
 from ecosim.runner.execute import Executor
@@ -20,6 +20,7 @@ from ecosim.simulation import make_spec
 from ecosim.store.bundle import write_bundle
 from ecosim.store.folder import Folder
 from ecosim.store.identity import RunSpec
+from ecosim.values.paths import user_path
 from ecosim.versions.releases import Earlier, earlier_codes
 
 
@@ -42,10 +43,7 @@ def _read_settings(settings: list[str], given: dict[str, Any]) -> dict[str, Any]
             raise InputError(f"{setting!r} is not of the form key=value")
         if key in values:
             raise InputError(f"{key} is given twice")
-        try:
-            values[key] = yaml.load(text, yaml.BaseLoader) if text.startswith("[") else text
-        except (yaml.YAMLError, RecursionError):
-            raise InputError(f"{key}: {text!r} is not a list, such as [1, 1.5]") from None
+        values[key] = read_cell(Node(text, Path("the command"), 1, key)).plain()
     return values
 
 
@@ -57,11 +55,11 @@ def simulate_to_file(
     replicate: int | None,
     plugins: list[str],
 ) -> None:
-    for plugin in plugins:
-        load_plugin(plugin)
+    load_plugins(plugins)
     values = _read_settings(settings, {"seed": seed, "replicate": replicate})
     spec = make_spec(model, values.pop("seed", 1), values.pop("replicate", 0), values)
     name = f"{spec.model}-{spec.run_id}.h5"
+    output = output and user_path(output)
     path = Path(name) if output is None else output / name if output.is_dir() else output
     if path.exists() and path.name != name:
         raise InputError(f"{path} exists already, and is left as it is; give another name")
@@ -78,6 +76,8 @@ def simulate_to_file(
 
 def _choose(stored: Path, run_id: str | None) -> Run:
     runs = {run.run_id: run for run in load(stored)}
+    if not runs:
+        raise InputError(f"{stored} holds no finished run")
     if run_id is None:
         return min(runs.values(), key=lambda run: (run.status == FAILED, run.cpu_seconds))
     found = [run for name, run in runs.items() if name.startswith(run_id.rpartition("/")[2])]
@@ -111,8 +111,7 @@ def _since(release: Earlier) -> str:
 
 def replay_run(path: Path, run_id: str | None, plugins: list[str]) -> bool:
     stored = _choose(path, run_id)
-    for plugin in plugins:
-        load_plugin(plugin)
+    load_plugins(plugins)
     try:
         spec = make_spec(stored.model, stored.seed, stored.replicate, stored.parameters)
     except InputError as error:

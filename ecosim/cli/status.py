@@ -10,6 +10,7 @@ from ecosim.cli.layout import hours, print_table
 from ecosim.errors import InputError
 from ecosim.store import presence
 from ecosim.store.folder import Folder
+from ecosim.values.paths import user_path
 from ecosim.workflow.launch import launch_path
 from ecosim.workflow.launched import launched_campaign
 
@@ -19,7 +20,9 @@ _FAILURES_SHOWN = 20
 def _find(target: Path | None, results: Path) -> tuple[Campaign, Folder]:
     if target is None:
         started = [
-            folder for path in results.glob("*") if launch_path(folder := Folder(path.resolve())).exists()
+            folder
+            for path in user_path(results).glob("*")
+            if launch_path(folder := Folder(path.resolve())).exists()
         ]
         if not started:
             raise InputError(f"no campaign has been started in {results}; give a campaign file or its folder")

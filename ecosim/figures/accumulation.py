@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named, panels
+from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named, panels, styled
 from ecosim.figures.words import quoted, timed
 from ecosim.models.base import Model
 
@@ -16,6 +16,7 @@ _CURVES = {
 }
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     details = dict(by(tables["detail"]))
     for label, rows in by(tables["curves"]):

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import JOINED, Plate, by, dots, heading, legend, named, panels
+from ecosim.figures.style import JOINED, Plate, by, dots, heading, legend, named, panels, styled
 from ecosim.figures.words import BARS
 from ecosim.models.base import Model
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     for label, rows in by(tables["histogram"]):
         figure, (axes,) = panels()

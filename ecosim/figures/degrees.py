@@ -6,11 +6,12 @@ from typing import Any
 from matplotlib.ticker import MaxNLocator
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import COLOURS, Plate, dots, key_line, legend, named, pages, panels, plain
+from ecosim.figures.style import COLOURS, Plate, dots, key_line, legend, named, pages, panels, plain, styled
 from ecosim.figures.words import BARS, listed
 from ecosim.models.base import Model
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     for name, curves in pages(tables["histogram"]):
         figure, axes = panels(1, 2, height=2.7)

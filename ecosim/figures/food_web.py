@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import COLOURS, JOINED, Plate, by, dots, heading, legend, named, panels
+from ecosim.figures.style import COLOURS, JOINED, Plate, by, dots, heading, legend, named, panels, styled
 from ecosim.figures.words import BARS, quoted
 from ecosim.models.base import Model
 
@@ -65,6 +65,7 @@ def _draw_web(axes: Axes, nodes: pd.DataFrame, links: pd.DataFrame) -> None:
         axes.set_ylim(places[:, 1].min() - 0.25, max(top, places[:, 1].max() + 0.25))
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     links, degrees = tables["links"], dict(by(tables["degrees"]))
     for label, nodes in by(tables["nodes"]):

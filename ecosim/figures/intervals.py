@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import Plate, by, dots, legend, look, pages, panels
+from ecosim.figures.style import Plate, by, dots, legend, look, pages, panels, styled
 from ecosim.figures.tails import describe_fits, draw_tails
 from ecosim.figures.words import estimate, timed
 from ecosim.models.base import Model
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     linear = dict(by(tables["linear"]))
     for name, curves in pages(tables["histogram"]):

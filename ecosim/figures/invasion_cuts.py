@@ -5,10 +5,11 @@ from typing import Any
 
 from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.invasion_map import ROLE_NAMES
-from ecosim.figures.style import COLOURS, Plate, by, dots, heading, key_line, legend, named, panels
+from ecosim.figures.style import COLOURS, Plate, by, dots, heading, key_line, legend, named, panels, styled
 from ecosim.models.base import Model
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     theories = dict(by(tables["theory"]))
     for label, rows in by(tables["cuts"]):

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named, panels
+from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named, panels, styled
 from ecosim.models.base import Model
 from ecosim.models.invasion import OUTCOMES
 
@@ -73,6 +73,7 @@ def _outcomes(label: str, rows: pd.DataFrame) -> Plate:
     return Plate("_".join(filter(None, ["outcomes", named(label)])), figure, caption)
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     for label, rows in by(tables["map"]):
         yield _abundances(label, rows)

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import Plate
+from ecosim.figures.style import Plate, styled
 from ecosim.figures.tails import tail_plates
 from ecosim.models.base import Model
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     return tail_plates(tables, model, "lifetime", "Lifetimes of the species that died in the recorded time.")

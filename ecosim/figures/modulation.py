@@ -19,6 +19,7 @@ from ecosim.figures.style import (
     pages,
     panels,
     plain,
+    styled,
 )
 from ecosim.figures.words import BARS, listed, timed
 from ecosim.models.base import Model
@@ -41,6 +42,7 @@ def _series(label: str, rows: pd.DataFrame, model: Model[Any]) -> Plate:
     return Plate(name, figure, "The prey's growth rate, the densities and the extinctions of one run.")
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     if "series" in tables:
         yield from (_series(label, rows, model) for label, rows in by(tables["series"])[:4])

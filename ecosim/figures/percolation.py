@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import COLOURS, JOINED, Plate, by, dots, heading, legend, named, panels
+from ecosim.figures.style import COLOURS, JOINED, Plate, by, dots, heading, legend, named, panels, styled
 from ecosim.figures.words import BARS, quoted
 from ecosim.models.base import Model
 
@@ -158,6 +158,7 @@ class _Study:
         return self.plate("scaling", figure, caption)
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     for label in tables["curves"]["point"].unique():
         study = _Study(tables, label)

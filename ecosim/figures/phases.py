@@ -8,10 +8,11 @@ import numpy as np
 from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures import psd
 from ecosim.figures.series import stack
-from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named
+from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named, styled
 from ecosim.models.base import Model
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     arrivals, switches = dict(by(tables["arrivals"])), dict(by(tables["switches"]))
     for label, rows in by(tables["values"]):
@@ -32,5 +33,5 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
             f"switch to high diversity{times and f', at {times} {model.time_unit}'}."
         )
         yield Plate("_".join(filter(None, ["series", named(label)])), figure, caption)
-    for name, figure, caption in psd.draw(tables, model) if "spectra" in tables else ():
+    for name, figure, caption in psd.spectrum_plates(tables, model) if "spectra" in tables else ():
         yield Plate("_".join(filter(None, ["psd", name])), figure, f"Each phase apart. {caption}")

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import COLOURS, GUIDE, Plate, by, dots, heading, named, pages, panels, plain
+from ecosim.figures.style import COLOURS, GUIDE, Plate, by, dots, heading, named, pages, panels, plain, styled
 from ecosim.figures.words import BARS, column_label, estimate, families, quoted, timed
 from ecosim.models.base import Model
 
@@ -76,7 +76,7 @@ def _plate(name: str, tables: Tables, model: Model[Any], contents: dict[str, lis
     return Plate(name, figure, f"{caption} {BARS}")
 
 
-def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
+def spectrum_plates(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     """Related columns share a panel, with a plate for each point. Otherwise the points share it."""
     spectra = tables["spectra"]
     if all(len(members) == 1 for members in families(spectra["column"].unique()).values()):
@@ -95,3 +95,8 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
         }
         heading((plate := _plate(named(label), tables, model, contents)).figure, label)
         yield plate
+
+
+@styled
+def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
+    return spectrum_plates(tables, model)

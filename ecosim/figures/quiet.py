@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import COLOURS, Plate, by, dots, heading, legend, named, panels
+from ecosim.figures.style import COLOURS, Plate, by, dots, heading, legend, named, panels, styled
 from ecosim.figures.tails import draw_tails
 from ecosim.figures.words import BARS, quoted, timed
 from ecosim.models.base import Model
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     histograms = dict(by(tables["histogram"])) if "histogram" in tables else {}
     cutoffs = dict(by(tables["cutoffs"]))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named, panels
+from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named, panels, styled
 from ecosim.figures.words import timed
 from ecosim.models.base import Model
 
@@ -20,6 +20,7 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     shown = tables["shown"].set_index("point")
     for label, rows in by(tables["events"]):

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named, panels
+from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named, panels, styled
 from ecosim.figures.words import column_label, families, timed
 from ecosim.models.base import Model
 from ecosim.values.text import show
@@ -43,6 +43,7 @@ def stack(rows: pd.DataFrame, model: Model[Any], spare: int = 0) -> tuple[Figure
     return figure, axes
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     shown = tables["shown"].set_index("point")
     for label, rows in by(tables["values"]):

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import Plate, by, dots, heading, legend, named, panels
+from ecosim.figures.style import Plate, by, dots, heading, legend, named, panels, styled
 from ecosim.figures.words import BARS, quoted
 from ecosim.models.base import Model
 from ecosim.values.text import show
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     has_size = "N" in model.parameters.model_fields
     for label, rows in by(tables["histogram"]):

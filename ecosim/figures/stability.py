@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import GUIDE, JOINED, Plate, dots, legend, named, pages, panels, plain
+from ecosim.figures.style import GUIDE, JOINED, Plate, dots, legend, named, pages, panels, plain, styled
 from ecosim.models.base import Model
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     for name, curves in pages(tables["shares"]):
         figure, (axes,) = panels()

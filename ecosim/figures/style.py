@@ -1,53 +1,29 @@
-"""The look that all figures share, and how they are saved."""
+"""The look that all figures share."""
 
 import math
 import textwrap
-from collections.abc import Iterator
-from contextlib import AbstractContextManager
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator
+from functools import wraps
 from typing import Any, NamedTuple
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
-from matplotlib.ticker import NullLocator
 
+from ecosim._messages import count
 from ecosim.analysis.points import LONE_LABEL
-from ecosim.store.files import written_aside
+from ecosim.analysis.shared.sheets import Tables
+from ecosim.figures.printing import COLOURS as COLOURS
+from ecosim.figures.printing import JournalFigure, journal_style
+from ecosim.figures.printing import save as save
+from ecosim.models.base import Model
 
-# Okabe and Ito's palette for colour-blind readers, with grey for its faint yellow. Markers differ too.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
 MARKERS = "osD^v<>P"
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.7, "linestyle": ":", "zorder": 0}
 _DOTS: dict[str, Any] = {"linestyle": "none", "elinewidth": 0.6, "markeredgewidth": 0.6}
 JOINED: dict[str, Any] = {"linestyle": "-", "linewidth": 0.7}
 COLUMN, PAGE = 3.6, 7.2  # inches
-_SETTINGS: Any = {
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "axes.titlelocation": "left",
-    "axes.linewidth": 0.7,
-    "axes.prop_cycle": cycler(color=COLOURS),
-    "axes.formatter.limits": (-3, 5),
-    "axes.formatter.use_mathtext": True,
-    "axes.formatter.useoffset": False,
-    "xtick.direction": "in",
-    "ytick.direction": "in",
-    "xtick.top": True,
-    "ytick.right": True,
-    "lines.linewidth": 1.1,
-    "lines.markersize": 3,
-    "legend.fontsize": 8,
-    "legend.frameon": False,
-    "savefig.dpi": 170,
-    "pdf.fonttype": 42,  # journals refuse Type 3
-    "text.usetex": False,
-    "figure.autolayout": False,
-    "figure.constrained_layout.use": False,
-}
 
 
 class Plate(NamedTuple):
@@ -58,8 +34,7 @@ class Plate(NamedTuple):
     caption: str
 
 
-def journal_style() -> AbstractContextManager[None]:
-    return mpl.rc_context(_SETTINGS)
+Draw = Callable[[Tables, Model[Any]], Iterable[Plate]]
 
 
 def plain(text: Any, width: int = 45) -> str:
@@ -76,10 +51,11 @@ def named(label: str) -> str:
 def panels(rows: int = 1, columns: int = 1, *, height: float = 2.9, wide: bool = False, **shared: Any) -> Any:
     """A figure, and its axes in a flat list. `height` is for each row."""
     width = PAGE if wide or columns > 1 else 1.3 * COLUMN
-    figure = Figure((width, 0.3 + rows * height), layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
-    for letter, panel in zip("abcdefghijklmnopqrstuvwxyz", axes if len(axes) > 1 else [], strict=False):
-        panel.set_title(f"({letter})")
+    with journal_style():
+        figure = JournalFigure((width, 0.3 + rows * height), layout="constrained")
+        axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+        for letter, panel in zip("abcdefghijklmnopqrstuvwxyz", axes if len(axes) > 1 else [], strict=False):
+            panel.set_title(f"({letter})")
     return figure, axes
 
 
@@ -144,28 +120,37 @@ def add_note(figure: Figure, text: str) -> None:
 
 
 def notice(text: str) -> Plate:
-    figure = Figure((PAGE, 0.8))
+    figure = JournalFigure((PAGE, 0.8))
     figure.text(0.5, 0.5, plain(text, 90), ha="center", va="center")
     return Plate("", figure, text)
 
 
-def _thin_ticks(axes: Axes) -> None:
-    """Over many decades minor ticks are a blur, and they take most of the time to draw."""
-    for axis, limits in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
-        if axis.get_scale() == "log" and np.ptp(np.log10(limits)) > 3:
-            axis.set_minor_locator(NullLocator())
+def _warnings(tables: Tables) -> str:
+    if "coverage" not in tables:
+        return ""
+    row = tables["coverage"].iloc[0]
+    runs = count(row["runs"], "run")
+    notes = [f"Partial: {row['runs']:,} of {count(row['planned'], 'run')}."] if "planned" in row else []
+    notes += [f"Missing: {row['failed']} of {runs} failed."] * bool(row["failed"])
+    notes += [f"{row['extinct']} of {runs} died out; the part that lived is used."] * bool(row["extinct"])
+    return " ".join(notes)
 
 
-def save(figure: Figure, folder: Path, stem: str) -> list[Path]:
-    """The layout is found once, for both files. Neither holds a date, so equal figures are equal files."""
-    figure.set_dpi(mpl.rcParams["savefig.dpi"])
-    for axes in figure.axes:
-        _thin_ticks(axes)
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-    figure.set_layout_engine(None)
-    paths = [folder / f"{stem}.png", folder / f"{stem}.pdf"]
-    for path, metadata in zip(paths, ({}, {"CreationDate": None}), strict=True):
-        with written_aside(path) as scratch:
-            figure.savefig(scratch, format=path.suffix[1:], metadata=metadata)
-    return paths
+def styled(draw: Draw) -> Draw:
+    """Gives a `draw` function's figures the common look wherever it is called, and says what they lack."""
+    if getattr(draw, "is_styled", False):
+        return draw
+
+    @wraps(draw)
+    def plates(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
+        with journal_style():
+            drawn, warnings = iter(draw(tables, model)), _warnings(tables)
+        while True:
+            with journal_style():  # never across a yield, where it would hold for the caller too
+                if (plate := next(drawn, None)) is None:
+                    return
+                add_note(plate.figure, warnings)
+            yield plate._replace(caption=f"{plate.caption} {warnings}".strip())
+
+    vars(plates)["is_styled"] = True
+    return plates

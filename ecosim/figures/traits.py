@@ -4,11 +4,24 @@ from collections.abc import Iterator
 from typing import Any
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import COLOURS, JOINED, Plate, dots, key_line, legend, named, pages, panels, plain
+from ecosim.figures.style import (
+    COLOURS,
+    JOINED,
+    Plate,
+    dots,
+    key_line,
+    legend,
+    named,
+    pages,
+    panels,
+    plain,
+    styled,
+)
 from ecosim.figures.words import BARS
 from ecosim.models.base import Model
 
 
+@styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     for name, curves in pages(tables["histogram"]):
         figure, (axes,) = panels(height=3.1)

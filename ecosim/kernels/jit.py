@@ -5,13 +5,14 @@ Reference counting is off, so a kernel allocates nothing and passes arrays for f
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import binding
-from platformdirs import user_cache_path
+from numba.core.registry import CPUDispatcher
 
-from ecosim.versions.codehash import code_hash
+from ecosim.kernels.cache import KernelCache
+from ecosim.versions.codehash import source_file
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -19,26 +20,38 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 def kernel(function: F) -> F:
     """A compiled function that Python calls, cached on disk."""
-    # numba's own cache misses an edit to a callee in another file, so the folder is named for all the code.
-    root = numba.config.CACHE_DIR
-    folder = f"{code_hash(function.__module__)}-{binding.get_host_cpu_name()}-{numba.__version__}"
-    numba.config.CACHE_DIR = f"{root or user_cache_path('ecosim')}/{folder}"
-    try:
-        return cast(F, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
-    except RuntimeError:  # no writable folder: compile in each process
-        return cast(F, numba.njit(function, nogil=True, **_OPTIONS))
-    finally:
-        numba.config.CACHE_DIR = root
+    compiled = numba.njit(function, nogil=True, **_OPTIONS)
+    if source_file(function.__module__) and not function.__closure__:
+        compiled._cache = KernelCache(function)
+    return cast(F, compiled)
+
+
+class _Routine(CPUDispatcher):
+    """It has no entry from Python, which saves compile time. Python's calls go to a twin that has one."""
+
+    @cached_property
+    def _twin(self) -> Any:
+        return numba.njit(self.py_func, error_model="numpy", boundscheck=True)
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        return self._twin(*args, **options)
+
+
+def _routine(function: F, **options: Any) -> F:
+    compiled = numba.njit(function, no_cpython_wrapper=True, **options, **_OPTIONS)
+    if isinstance(compiled, CPUDispatcher):  # not under NUMBA_DISABLE_JIT
+        compiled.__class__ = _Routine
+    return cast(F, compiled)
 
 
 def routine(function: F) -> F:
-    """A compiled function that only kernels call."""
-    return cast(F, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+    """A compiled function for kernels to call."""
+    return _routine(function)
 
 
 def inline(function: F) -> F:
     """A routine that is merged into its callers."""
-    return cast(F, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS))
+    return _routine(function, forceinline=True)
 
 
 @inline

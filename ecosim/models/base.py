@@ -21,6 +21,8 @@ class Parameters(BaseModel):
     stream_neutral: ClassVar[tuple[str, ...]] = ("warmup", "duration", "sample_every")
     # These came after runs were stored. At their defaults they change no run's identity or stream.
     added_later: ClassVar[tuple[str, ...]] = ()
+    # Those of `stream_neutral` that alter what happens in a run, and not just its length or recording.
+    alters_path: ClassVar[tuple[str, ...]] = ()
 
 
 class ParameterError(ValueError):
@@ -29,6 +31,9 @@ class ParameterError(ValueError):
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
         self.key = key
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.key, str(self))
 
 
 class Column(NamedTuple):
@@ -70,6 +75,10 @@ class Model(ABC, Generic[P]):
     records: ClassVar[dict[str, dict[str, Column]]]  # group -> column
     summary: ClassVar[dict[str, str]]  # name -> description
     time_unit: ClassVar[str] = "time units"
+    # Where these are given, summary values follow an analysis's `discard`, and are checked for drift.
+    averages: ClassVar[dict[str, str]] = {}  # summary value -> the column of the series that it averages
+    rate_of_events: ClassVar[str] = ""  # the summary value that is the rows of `events` in a unit of time
+    summed: ClassVar[tuple[str, ...]] = ()  # columns of the series that add up all since the last sample
 
     @abstractmethod
     def start(self, p: P, seed: np.random.SeedSequence) -> State: ...
@@ -84,6 +93,19 @@ class Model(ABC, Generic[P]):
 
     def cost(self, p: P) -> Cost:
         return Cost(seconds=1.0)
+
+    def resolution(self, p: P) -> dict[str, float]:
+        """For columns of the series that are integrated, the relative change that is mere error."""
+        return {}
+
+    def doubts(self, p: P) -> dict[str, str]:
+        """Warnings, by parameter, about values that are allowed but probably not meant."""
+        return {}
+
+
+def all_groups(records: dict[str, dict[str, Column]]) -> dict[str, dict[str, Column]]:
+    """Every run has `events`, `series` and `final`, even if they are empty."""
+    return records | {name: {} for name in ("events", "series", "final") if name not in records}
 
 
 def rows(buffer: Array, count: int) -> dict[str, Array]:

@@ -39,7 +39,8 @@ def chain(p: Any) -> Cost:
     return _total(seconds, (p.duration * (rate * 4 + 11 / p.sample_every) + 50 * p.N) / 1e6, p.N * 2e-4)
 
 
-def tangled(name: str, p: Any) -> Cost:
+def tangled(p: Any) -> Cost:
+    name = "holling" if hasattr(p, "adaptive") else "tangled_b" if hasattr(p, "resource") else "tangled_a"
     generations = p.warmup + p.duration
     microseconds = {"tangled_a": 0.85, "tangled_b": 2.1, "holling": 2.3}[name]
     events = {"tangled_a": 0.06, "tangled_b": 0.06, "holling": 0.14}[name]

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from ecosim.analysis.points import LONE_LABEL
 from ecosim.campaign.keys import Claim
 from ecosim.errors import InputError
+from ecosim.values.labels import LONE_LABEL, match_label
 from ecosim.values.validation import match_name
 
 AGREES, DIFFERS, UNDECIDED = "agrees", "differs", "undecided"
@@ -39,7 +39,7 @@ def _look_up(estimates: pd.DataFrame, quantity: str, point: str | None) -> Any:
         point = LONE_LABEL
     if point is None and len(rows) > 1:
         raise InputError(f"the claim needs a `point`; allowed: {'; '.join(rows.index[:20])}")
-    return rows.iloc[0] if point is None else rows.loc[match_name(point, rows.index, "point")]
+    return rows.iloc[0] if point is None else rows.loc[match_label(point, rows.index)]
 
 
 def _measure(claim: Claim, estimates: pd.DataFrame | None) -> tuple[float, float, str]:

@@ -26,6 +26,8 @@ def _faults(study: dict[str, Any]) -> list[str]:
     if failures := study["failures"]:
         label, run = failures[0]
         example = f"{run.run_id} ({label}, replicate {run.replicate}): {run.reason}"
+        if not run.provenance.get("final", True):
+            example += ". That is not the model's verdict, so the next `ecosim run` tries again"
         faults.insert(0, f"{study['name']}: {count(len(failures), 'run')} failed; the first is {example}")
     return faults
 

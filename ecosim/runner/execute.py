@@ -2,6 +2,7 @@
 
 import math
 import time
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,10 +14,13 @@ from ecosim.runner.job import Item
 from ecosim.runner.stopping import Stopped
 from ecosim.simulation import Simulation
 from ecosim.store.bundle import Ending, write_piece
+from ecosim.store.files import read_json
 from ecosim.store.folder import Folder
 from ecosim.store.journal import Journal
 from ecosim.store.reader import read_blocks, read_state, with_rows
 from ecosim.versions.provenance import provenance
+
+_REASON_LETTERS = 1000
 
 
 @dataclass
@@ -26,32 +30,49 @@ class Executor:
     must_stop: Callable[[], bool] = lambda: False
     on_progress: Callable[[str, float], None] = lambda run_id, progress: None
     warn: Callable[[str], None] = lambda message: None
+    log: Callable[[str], None] = lambda message: None
+    ends_job: tuple[type[Exception], ...] = ()  # those that a new job may be spared
 
     def run(self, item: Item) -> Ending:
-        """A fault in the model is recorded. A fault of the machine, such as a full disk, is raised."""
+        """Only the model's verdict is final. After any other exception the checkpoint stays, for a new try.
+
+        A fault of the results folder, such as a full disk, is raised.
+        """
         spec, journal, started = item.spec, Journal(self.folder, item.spec.run_id), time.process_time()
         state, earlier_seconds, history = self._resume(item, journal)
 
         def seconds() -> float:
             return earlier_seconds + time.process_time() - started
 
+        def store(ending: Ending, final: bool = True) -> Ending:
+            if ending.status == FAILED:
+                history["final"] = final
+                journal.clear()
+            ending.cpu_seconds, ending.provenance = seconds(), provenance(spec.code, **history)
+            write_piece(self.folder.piece(spec.run_id), spec, get_model(spec.model).records, journal, ending)
+            if final or not journal.checkpoint_path.exists():
+                journal.discard()
+            return ending
+
+        if fatal := read_json(self.folder.fatal(spec.run_id)):
+            return store(Ending(FAILED, {}, reason=fatal), final=False)
         try:
             simulation = Simulation(spec, state)
             self._advance(simulation, journal, spec.run_id, seconds)
             kept = with_rows(simulation.state, journal.shapes) if "duration" in spec.values else None
             records, summary, extinct = simulation.finish()
             journal.extend(records)
-            ending = Ending(EXTINCT if extinct else COMPLETE, summary, 0, {}, state=kept)
-        except (OSError, MemoryError):
-            raise
-        except Exception as error:
-            reason = str(error) if isinstance(error, RunFailedError) else f"{type(error).__name__}: {error}"
-            ending = Ending(FAILED, {}, 0, {}, reason[:1000])
-            journal.clear()
-        ending.cpu_seconds, ending.provenance = seconds(), provenance(spec.code, **history)
-        write_piece(self.folder.piece(spec.run_id), spec, get_model(spec.model).records, journal, ending)
-        journal.discard()
-        return ending
+            return store(Ending(EXTINCT if extinct else COMPLETE, summary, state=kept))
+        except RunFailedError as verdict:
+            return store(Ending(FAILED, {}, reason=str(verdict)[:_REASON_LETTERS]))
+        except (Exception, SystemExit) as error:
+            if isinstance(error, (StoreError, *self.ends_job)):
+                raise
+            self.log(traceback.format_exc())
+            reason = (
+                f"{type(error).__name__}: {str(error) or 'out of memory' * isinstance(error, MemoryError)}"
+            )
+        return store(Ending(FAILED, {}, reason=reason[:_REASON_LETTERS]), final=False)
 
     def _resume(self, item: Item, journal: Journal) -> tuple[State | None, float, dict[str, object]]:
         """The state to go on from, the CPU time that it took, and a note for the provenance."""

@@ -3,6 +3,7 @@
 import gc
 import os
 import socket
+import sys
 import time
 import traceback
 from contextlib import suppress
@@ -10,7 +11,7 @@ from datetime import datetime
 
 from ecosim._messages import tell
 from ecosim.errors import EcosimError, LaunchError
-from ecosim.registry import get_model, load_plugin
+from ecosim.registry import get_model, load_plugins
 from ecosim.runner.execute import Executor
 from ecosim.runner.job import Job
 from ecosim.runner.stopping import Stopped, Stopper
@@ -33,17 +34,18 @@ class Rank:
         self._shown_at = 0.0
 
     def log(self, message: str) -> None:
+        """The launcher gathers standard error into the job's log, since NFS loses appends from many hosts."""
         line = f"{datetime.now():%Y-%m-%d %H:%M:%S} rank {self.number}: {message}\n"
-        with suppress(OSError), self.folder.job_log(self.bundle).open("a", encoding="utf-8") as log:
-            log.write(line)
+        with suppress(OSError):
+            os.write(2, line.encode(errors="replace"))
 
     def warn(self, message: str) -> None:
         self.log(message)
         with suppress(OSError):
-            tell(message)
+            tell(message, sys.stdout)
 
     def _show(self, run_id: str, progress: float) -> None:
-        if self.beacon and time.monotonic() - self._shown_at > 2:
+        if self.beacon and (not progress or time.monotonic() - self._shown_at > 2):
             self._shown_at = time.monotonic()
             self.beacon.show(run_id, progress)
 
@@ -74,19 +76,25 @@ class Rank:
             f"started on {os.environ.get('SLURMD_NODENAME', socket.gethostname())}, in a world of {ranks}"
         )
         job = Job.read(self.folder, self.bundle)
-        for plugin in job.plugins:
-            load_plugin(plugin)
+        load_plugins(job.plugins)
         joined = world.rank == 0 and self.folder.spare_bundle(self.bundle).exists()
         if world.rank == 0:
             self.stopper.lead()
         for spec in self._examples(job)[world.rank :: ranks]:
-            with suppress(Exception):  # only to compile each model once; the run itself will report a fault
-                Simulation(spec).advance()
+            if not self.folder.fatal(spec.run_id).exists():
+                self._show(spec.run_id, 0.0)
+                with suppress(Exception, SystemExit):  # only to compile; the run itself will report a fault
+                    Simulation(spec).advance()
+                self._show("", 0.0)
         world.meanwhile = lambda: self.stopper.check(heed_mark=False)
         world.barrier()
         world.meanwhile = self.stopper.check
 
-        executor = Executor(self.folder, job.checkpoint_seconds, self.stopper.due, self._show, self.warn)
+        executor = Executor(
+            self.folder, job.checkpoint_seconds, self.stopper.due, self._show, self.warn, self.log
+        )
+        if not self.stopper.is_local:  # there, the next job can ask for more
+            executor.ends_job = (MemoryError,)
         for index in world.share({} if world.rank or joined else self._unfinished(job)):
             self.stopper.check()
             spec = job.items[index].spec

@@ -13,7 +13,15 @@ from ecosim.store.presence import lives_here
 
 OWNER_VARIABLE = "ECOSIM_OWNER"  # set where the launch runs on this host
 OUT_OF_TIME = "the wall-time limit"
-_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT, signal.SIGQUIT, signal.SIGHUP)
+_SIGNALS = (
+    signal.SIGTERM,
+    signal.SIGUSR1,
+    signal.SIGINT,
+    signal.SIGQUIT,
+    signal.SIGHUP,
+    signal.SIGUSR2,
+    signal.SIGXCPU,
+)
 
 
 class Stopped(BaseException):
@@ -37,6 +45,7 @@ class Stopper:
     def __init__(self, folder: Folder, bundle: str) -> None:
         self._mark, self._request = folder.paused(bundle), folder.stop_request
         self._owner, self._parent = json.loads(os.environ.get(OWNER_VARIABLE, "null")), os.getppid()
+        self.is_local = bool(self._owner)
         self._interval = 0.2 if self._owner else 2.0  # go easy on a cluster's disk
         self._deadline, self._next_look, self.reason = math.inf, 0.0, ""
         for number in _SIGNALS:

@@ -1,10 +1,9 @@
 """Writes result files. A piece holds one finished run, and a bundle all the runs of a job."""
 
 import json
-import math
 import os
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +11,9 @@ import h5py
 import numpy as np
 
 from ecosim.errors import StoreError
-from ecosim.models.base import Column, State
+from ecosim.models.base import Column, State, all_groups
 from ecosim.store import hdf5
+from ecosim.store.catalogue import is_final
 from ecosim.store.files import written_aside
 from ecosim.store.folder import Folder
 from ecosim.store.identity import RunSpec
@@ -40,10 +40,19 @@ INDEX = {
 class Ending:
     status: str
     summary: dict[str, float]
-    cpu_seconds: float
-    provenance: dict[str, Any]
+    cpu_seconds: float = 0.0
+    provenance: dict[str, Any] = field(default_factory=dict)
     reason: str = ""
     state: State | None = None
+
+
+def _strict_json(numbers: dict[str, float]) -> str:
+    """JSON has no NaN and no infinity, but a number too large for a float reads as the latter."""
+    spelt = {"nan": "null", "inf": "1e999", "-inf": "-1e999"}
+    entries = (
+        f"{json.dumps(name)}: {spelt.get(repr(value), repr(value))}" for name, value in numbers.items()
+    )
+    return f"{{{', '.join(entries)}}}"
 
 
 def _attributes(spec: RunSpec, ending: Ending) -> dict[str, Any]:
@@ -52,7 +61,6 @@ def _attributes(spec: RunSpec, ending: Ending) -> dict[str, Any]:
         name: value if isinstance(value, str | int | float) else json.dumps(value)
         for name, value in (spec.values | ending.summary).items()
     }
-    summary = {name: value if math.isfinite(value) else None for name, value in ending.summary.items()}
     return loose | {
         "format_version": hdf5.FORMAT_VERSION,
         "run_id": spec.run_id,
@@ -65,7 +73,7 @@ def _attributes(spec: RunSpec, ending: Ending) -> dict[str, Any]:
         "status": ending.status,
         "reason": ending.reason,
         "cpu_seconds": ending.cpu_seconds,
-        "summary": json.dumps(summary),
+        "summary": _strict_json(ending.summary),
         "provenance": json.dumps(ending.provenance),
     }
 
@@ -74,15 +82,15 @@ def write_piece(
     path: Path, spec: RunSpec, columns: dict[str, dict[str, Column]], journal: Journal, ending: Ending
 ) -> None:
     with hdf5.create(path) as file:
-        run = file.create_group("run")
+        run = file.create_group("run", track_order=True)
         hdf5.write_attributes(run, attributes := _attributes(spec, ending))
         duration = spec.values.get("duration")
         row = attributes | {"duration": duration if isinstance(duration, int | float) else 0}
         hdf5.write_attributes(file["/"], {"index": json.dumps({column: row[column] for column in INDEX})})
         datasets, filled = {}, dict.fromkeys(journal.shapes, 0)
-        for name in dict.fromkeys(["events", "series", "final", *columns]):
-            group = run.create_group(name)
-            for key, column in columns.get(name, {}).items():
+        for name, declared in all_groups(columns).items():
+            group = run.create_group(name, track_order=True)
+            for key, column in declared.items():
                 shape = journal.shapes.get(f"{name}/{key}", (0,))
                 datasets[f"{name}/{key}"] = hdf5.new_dataset(
                     group, key, shape, column.dtype, column.description
@@ -98,7 +106,7 @@ def write_piece(
 
 
 def piece_is_sound(path: Path) -> bool:
-    """Reads every chunk, since a piece is not synced and a power cut may have torn it."""
+    """Whether its run is done with. Reads every chunk, since a power cut may have torn it."""
 
     def read(_: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset) and item.chunks and item.size:
@@ -108,9 +116,9 @@ def piece_is_sound(path: Path) -> bool:
     try:
         with hdf5.reading(path) as file:
             file.visititems(read)
+            return is_final(*(file["run"].attrs[name] for name in ("status", "reason", "provenance")))
     except StoreError:
         return False
-    return True
 
 
 def publish(folder: Folder, name: str) -> None:

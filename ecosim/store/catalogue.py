@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ecosim.errors import StoreError
 from ecosim.run import FAILED
 from ecosim.store import hdf5
-from ecosim.store.folder import Folder
+from ecosim.store.folder import Folder, is_own
 
 # Release 0.1.0 stored any exception as a verdict, and began the reason with the exception's name.
 _EXCEPTION = re.compile(r"(_?[A-Z]\w*|error): ")
@@ -53,7 +53,7 @@ class Catalogue:
             except StoreError as error:
                 if error.errno or isinstance(error, hdf5.NewerFormatError):
                     raise  # the file may be sound
-                self.damaged.append(path)
+                self.damaged += [path] if is_own(path) else []  # a user's own file stays where it is
                 continue
             for entry in entries:
                 if entry.final or entry.run_id not in self.by_id:

@@ -1,9 +1,16 @@
 """Where everything lies in a campaign's results folder."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from ecosim.values.paths import user_path
 from ecosim.values.text import file_name
+
+
+def is_own(path: Path) -> bool:
+    """Whether a file has a name that ecosim gives to runs and their checkpoints."""
+    return bool(re.fullmatch(r"[0-9a-f]{20}(-\d+)?\.(h5|checkpoint|journal)", path.name))
 
 
 @dataclass(frozen=True)
@@ -12,7 +19,7 @@ class Folder:
 
     @classmethod
     def of(cls, results: Path, campaign: str) -> "Folder":
-        return cls(results.resolve() / file_name(campaign))
+        return cls(user_path(results).resolve() / file_name(campaign))
 
     @property
     def runs(self) -> Path:
@@ -67,6 +74,10 @@ class Folder:
 
     def journal(self, run_id: str) -> Path:
         return self.unfinished / f"{run_id}.journal"
+
+    def fatal(self, run_id: str) -> Path:
+        """Says how the run killed its rank, so that this launch does not try it again."""
+        return self.unfinished / f"{run_id}.fatal"
 
     def job(self, bundle: str) -> Path:
         return self.private / "jobs" / f"{bundle}.json"

@@ -72,6 +72,8 @@ def reading(path: Path) -> Iterator[h5py.File]:
                 raise
             file = h5py.File(path, "r")  # the user has it open too, and HDF5 insists on the same flags
         with file:
+            if "format_version" not in file.attrs:
+                raise StoreError(f"{path.resolve()} is an HDF5 file, but not one of ecosim's")
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
                 raise NewerFormatError(f"{path} has format version {version}; upgrade ecosim to read it")
             yield file
@@ -81,7 +83,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
         if number := getattr(error, "errno", None):
             raise StoreError(number, f"cannot read {path.resolve()}: {os.strerror(number)}") from None
         raise StoreError(
-            f"{path.resolve()} is damaged ({error}); remove it, and its runs are computed again"
+            f"{path.resolve()} is damaged ({error}). Once it is out of runs/, its runs are computed again"
         ) from None
 
 

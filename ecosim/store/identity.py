@@ -30,9 +30,10 @@ def model_code(model: Model[Any]) -> str:
     return releases.model_code(type(model))
 
 
-def normalise(model: Model[Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Every parameter, checked, with defaults filled in and one spelling for each value."""
-    return validate(model.parameters, given, f"parameter of {model.name}").model_dump(mode="json")
+def normalise(model: Model[Any], given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+    """Every parameter, checked, with defaults filled in and one spelling for each; and the model's doubts."""
+    checked = validate(model.parameters, given, f"parameter of {model.name}")
+    return checked.model_dump(mode="json"), model.doubts(checked)
 
 
 @cache

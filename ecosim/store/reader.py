@@ -2,50 +2,23 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property, lru_cache
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ecosim._typing import Array
 from ecosim.errors import StoreError
 from ecosim.models.base import State
+from ecosim.registry import get_model, model_names
 from ecosim.run import Run
 from ecosim.store import hdf5
+from ecosim.store.identity import added_defaults
 from ecosim.store.journal import unpack
+from ecosim.store.lazy import Home, StoredGroup, group_name
 
 _BLOCK_ROWS = 1 << 18
-
-
-class StoredGroup(Mapping[str, Any]):
-    """An HDF5 group that holds no file open and no array in memory."""
-
-    def __init__(self, path: Path, group: str) -> None:
-        self._path, self._group = path, group
-
-    @cached_property
-    def _names(self) -> list[str]:
-        with hdf5.reading(self._path) as file:
-            return list(file[self._group])
-
-    def __getitem__(self, name: str) -> Any:
-        with hdf5.reading(self._path) as file:
-            if name in (group := file[self._group]):
-                item = group[name]
-                return hdf5.read_array(item) if hasattr(item, "dtype") else StoredGroup(self._path, item.name)
-        raise KeyError(f"{name!r} is not among {self._names}")
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-    def __repr__(self) -> str:
-        return f"<stored {', '.join(self._names)}>"
 
 
 class Address(NamedTuple):
@@ -53,15 +26,14 @@ class Address(NamedTuple):
     case: str
     path: Path
     run_id: str
-
-
-def group_name(run_id: str) -> str:
-    return f"/runs/{run_id}"
+    derived: tuple[str, ...] = ()
 
 
 def read_index(path: Path) -> dict[str, dict[str, Any]]:
-    """The header of each run in a bundle, by run id."""
+    """The header of each run in a bundle or a piece, by run id."""
     with hdf5.reading(path) as file:
+        if "index" in file.attrs:
+            return {(row := json.loads(file.attrs["index"]))["run_id"]: row | {"in_piece": True}}
         columns = {name: hdf5.read_array(dataset).tolist() for name, dataset in file["index"].items()}
     return {
         run_id: {name: values[row] for name, values in columns.items()}
@@ -69,38 +41,55 @@ def read_index(path: Path) -> dict[str, dict[str, Any]]:
     }
 
 
-def read_runs(addresses: Iterable[Address]) -> list[Run]:
-    addresses = list(addresses)
-    indexes = {path: read_index(path) for path in {address.path for address in addresses}}
+@cache
+def _declared(name: str, known: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+    return (get_model(name).records, added_defaults(get_model(name))) if known else ({}, {})
+
+
+def _to_run(address: Address, row: dict[str, Any], parse: Callable[[str], Any]) -> Run:
+    records, added = _declared(row["model"], row["model"] in model_names())
+    parameters = json.loads(row["parameters"])
+    summary = {
+        name: math.nan if value is None else value for name, value in json.loads(row["summary"]).items()
+    }
+    return Run(
+        row["model"],
+        dict(sorted((added | parameters).items())) if added else parameters,  # as newer runs have them
+        row["seed"],
+        row["replicate"],
+        address.run_id,
+        row["status"],
+        summary,
+        StoredGroup(Home(address.path, address.run_id, "in_piece" in row), ".", records),
+        parse(row["provenance"]),
+        row["cpu_seconds"],
+        row["reason"],
+        address.study,
+        address.case,
+        address.derived,
+    )
+
+
+def read_runs(addresses: Sequence[Address], may_lack: bool = False) -> list[Run | None]:
+    """With `may_lack`, None stands for a run that has gone, or whose piece is torn."""
+    places: dict[Path, list[int]] = defaultdict(list)
+    for place, address in enumerate(addresses):
+        places[address.path].append(place)
+    runs: list[Run | None] = [None] * len(addresses)
     parse = lru_cache(maxsize=4096)(json.loads)
-    runs = []
-    for study, case, path, run_id in addresses:
-        if not (row := indexes[path].get(run_id)):
-            raise StoreError(f"{path} does not hold the run {run_id}; run the campaign again")
-        summary = {
-            name: math.nan if value is None else value for name, value in json.loads(row["summary"]).items()
-        }
-        header = (
-            row["model"],
-            dict(parse(row["parameters"])),
-            row["seed"],
-            row["replicate"],
-            run_id,
-            row["status"],
-        )
-        groups = StoredGroup(path, group_name(run_id))
-        runs.append(
-            Run(
-                *header,
-                summary,
-                groups,
-                parse(row["provenance"]),
-                row["cpu_seconds"],
-                row["reason"],
-                study,
-                case,
-            )
-        )
+    _declared.cache_clear()
+    for path, held in places.items():
+        try:
+            index = read_index(path)
+        except StoreError:
+            if may_lack and path.parent.name == "unfinished":
+                continue
+            raise
+        for place in held:
+            if row := index.get(run_id := addresses[place].run_id):
+                runs[place] = _to_run(addresses[place], row, parse)
+            elif not may_lack:
+                raise StoreError(f"{path} does not hold the run {run_id}; run the campaign again")
     return runs
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from ecosim.values.arithmetic import parse
+from ecosim.values.arithmetic import exact_value, parse
 
 
 def to_number(value: Any) -> float:
@@ -40,9 +40,20 @@ def to_whole(value: Any) -> int:
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return int(value)
     number = to_number(value)
+    if isinstance(value, str) and (exact := exact_value(value)) is not None and exact.denominator == 1:
+        return exact.numerator  # a float would lose the 1 of 2**62 + 1
     if not number.is_integer():
         raise ValueError(f"must be a whole number, not {describe(value)}")
     return int(number)
+
+
+def to_amount(value: Any) -> float | str:
+    """A number that is not negative, or a percentage, which stays text."""
+    relative = isinstance(value, str) and value.strip().endswith("%")
+    number = to_number(value.strip()[:-1] if relative else value)
+    if number < 0 or (relative and number >= 100):
+        raise ValueError(f"must be 0 or more, or a percentage under 100%, not {describe(value)}")
+    return f"{number:g}%" if relative else number
 
 
 def to_word(value: Any) -> Any:
@@ -59,4 +70,5 @@ def describe(value: Any) -> str:
 
 Number = Annotated[float, BeforeValidator(to_number)]
 Whole = Annotated[int, BeforeValidator(to_whole)]
+Amount = Annotated[float | str, BeforeValidator(to_amount)]
 Word = BeforeValidator(to_word)

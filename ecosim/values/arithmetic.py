@@ -2,7 +2,10 @@
 
 import ast
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache
+from operator import add, mul, sub, truediv
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +19,7 @@ _OPERATORS = {ast.Add: ADD, ast.Sub: SUBTRACT, ast.Mult: MULTIPLY, ast.Div: DIVI
 _FUNCTIONS = {"sqrt": SQRT, "exp": EXP, "log": LOG, "sin": SIN, "cos": COS, "tanh": TANH, "abs": ABS}
 _CONSTANTS = {"pi": np.pi, "e": np.e}
 _BINARY = {ADD: np.add, SUBTRACT: np.subtract, MULTIPLY: np.multiply, DIVIDE: np.divide, POWER: np.power}
+_EXACT: dict[int, Any] = {ADD: add, SUBTRACT: sub, MULTIPLY: mul, DIVIDE: truediv, POWER: pow}
 _UNARY = {NEGATE: np.negative} | {code: getattr(np, name) for name, code in _FUNCTIONS.items()}
 
 
@@ -40,13 +44,17 @@ class Formula:
         return stack[0]
 
 
+def _respelt(text: str) -> str:
+    return " ".join(text.split()).replace("^", "**").replace("−", "-")
+
+
 @lru_cache(maxsize=4096)
 def parse(text: str, variable: str | None = None) -> Formula:
     """Raise ValueError for anything but arithmetic in numbers and `variable`."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"a formula may have at most {MAX_LENGTH} characters, and this has {len(text)}")
     try:
-        tree = ast.parse(text.strip().replace("^", "**").replace("−", "-"), mode="eval").body
+        tree = ast.parse(_respelt(text), mode="eval").body
         steps = _postfix(tree, variable)
     except (SyntaxError, ValueError, OverflowError, MemoryError, RecursionError):
         names = ", ".join([*filter(None, [variable]), *_CONSTANTS])
@@ -81,3 +89,26 @@ def _postfix(node: ast.expr, variable: str | None) -> list[tuple[int, float]]:
             name.id = name.id.lower()
             return [*_postfix(argument, variable), (_FUNCTIONS[name.id], 0.0)]
     raise ValueError
+
+
+def exact_value(text: str) -> Fraction | None:
+    """In fractions, if the text has nothing but numbers, + - * / and whole powers."""
+    source = _respelt(text)
+
+    def value(node: ast.expr) -> Fraction:
+        match node:
+            case ast.Constant(value=int() | float() as number) if number == 0 or 1e-300 < number < 1e300:
+                return Fraction(ast.get_source_segment(source, node) or "") if number else Fraction()
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign):
+                return value(node.operand) * (-1 if isinstance(sign, ast.USub) else 1)
+            case ast.BinOp(op=op) if type(op) in _OPERATORS:
+                left, right = value(node.left), value(node.right)
+                digits = abs(right) * max(abs(left.numerator), left.denominator).bit_length()
+                if not isinstance(op, ast.Pow) or (right.denominator == 1 and digits < 4096):
+                    return _EXACT[_OPERATORS[type(op)]](left, right)
+        raise ValueError
+
+    try:
+        return value(ast.parse(source, mode="eval").body)
+    except (SyntaxError, ValueError, ZeroDivisionError, RecursionError):
+        return None

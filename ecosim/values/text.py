@@ -5,6 +5,7 @@ import json
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 from urllib.parse import quote
 
@@ -49,6 +50,17 @@ def show(value: Any) -> str:
     if isinstance(value, bool) or value is None:
         return json.dumps(value)
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def brief_values(values: Iterable[Any]) -> dict[str, str]:
+    """For each number that `show` gives many digits, the fewest that still tell it from the others."""
+    numbers = {value for value in values if isinstance(value, float)}
+    long = {number for number in numbers if float(f"{number:.8g}") != number}
+    for digits in range(4, 18):
+        brief = {number: float(f"{number:.{digits}g}") for number in long}
+        if len({*brief.values()} | (numbers - long)) == len(numbers):
+            break
+    return {show(number): show(rounded) for number, rounded in brief.items()}
 
 
 def with_error(value: float, error: float) -> str:

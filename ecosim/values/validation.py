@@ -6,10 +6,10 @@ from difflib import get_close_matches
 from functools import cache
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from ecosim.errors import InputError
-from ecosim.values import describe
+from ecosim.values import describe, to_whole
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -20,6 +20,9 @@ class KeyFault(InputError):
     def __init__(self, key: str, reason: str) -> None:
         super().__init__(f"{key}: {reason}" if key else reason)
         self.key, self.reason = key, reason
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.key, self.reason)
 
 
 def match_name(given: Any, allowed: Iterable[str], kind: str) -> str:
@@ -33,9 +36,10 @@ def match_name(given: Any, allowed: Iterable[str], kind: str) -> str:
         return by_case[text]
     close = get_close_matches(text, by_case, n=1)
     hint = f"did you mean {by_case[close[0]]!r}? " if close else ""
-    raise KeyFault(
-        str(given), f"unknown {kind} {describe(given)}; {hint}allowed: {', '.join(names) or 'none'}"
+    listed = ("; " if any("," in name for name in names) else ", ").join(names[:40]) + " …" * (
+        len(names) > 40
     )
+    raise KeyFault(str(given), f"unknown {kind} {describe(given)}; {hint}allowed: {listed or 'none'}")
 
 
 def _numbers(value: Any) -> Any:
@@ -47,13 +51,27 @@ def _numbers(value: Any) -> Any:
     if isinstance(value, str):
         for convert in (int, float):
             with suppress(ValueError):
-                return convert(value)
+                number = convert(value)
+                return (
+                    to_whole(value) if isinstance(number, float) and 2**53 <= abs(number) < 2**64 else number
+                )
     return value
 
 
 @cache
 def _takes_text(schema: type[BaseModel]) -> dict[str, bool]:
     return {name: "str" in str(field.annotation) for name, field in schema.model_fields.items()}
+
+
+def checked(kind: Any, value: Any, name: str) -> Any:
+    """One value of a pydantic type, such as an option that is passed from Python."""
+    try:
+        return TypeAdapter(kind).validate_python(value)
+    except ValidationError as error:
+        fault = error.errors()[0]
+    raise KeyFault(
+        name, str(fault.get("ctx", {}).get("error") or fault["msg"].replace("Input should", "must"))
+    )
 
 
 def validate(schema: type[M], given: Mapping[str, Any], kind: str) -> M:

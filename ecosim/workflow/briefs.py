@@ -1,20 +1,19 @@
 """Reads what the planner wrote down for the steps."""
 
 from ecosim.errors import LaunchError
-from ecosim.registry import load_plugin
+from ecosim.registry import load_plugins
 from ecosim.results import Results, gather
 from ecosim.store.files import read_json
 from ecosim.store.folder import Folder
 from ecosim.store.identity import digest
+from ecosim.store.listing import planned_addresses
 from ecosim.store.products import Brief, brief_path
-from ecosim.store.reader import Address
 
 
 def read_brief(folder: Folder, subject: str) -> Brief:
     if not (brief := read_json(brief_path(folder, subject))):
         raise LaunchError(f"the plan in {folder.private} is missing; start the campaign again")
-    for plugin in brief["plugins"]:
-        load_plugin(plugin)
+    load_plugins(brief["plugins"])
     return brief
 
 
@@ -23,12 +22,5 @@ def study_briefs(folder: Folder, campaign: Brief) -> list[Brief]:
 
 
 def runs_of(folder: Folder, *studies: Brief) -> Results:
-    paths = {
-        bundle: folder.bundle(bundle) for bundle in {row[1] for study in studies for row in study["runs"]}
-    }
-    rows = (
-        Address(study["name"], case, paths[bundle], run_id)
-        for study in studies
-        for case, bundle, run_id in study["runs"]
-    )
-    return gather(folder.root, list(rows))
+    partial = any(study.get("partial") for study in studies)
+    return gather(folder.root, planned_addresses(folder, list(studies), partial), may_lack=partial)

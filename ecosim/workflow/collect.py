@@ -8,8 +8,8 @@ from ecosim.analysis.points import group_points
 from ecosim.results import Results
 from ecosim.store import hdf5
 from ecosim.store.folder import Folder
+from ecosim.store.lazy import group_name
 from ecosim.store.products import Brief, Step
-from ecosim.store.reader import group_name
 from ecosim.store.tables import write_csv
 from ecosim.values.text import file_name
 from ecosim.workflow.briefs import runs_of, study_briefs
@@ -34,5 +34,5 @@ def make(step: Step, brief: Brief, wanted: dict[str, str]) -> None:
     entries = [_write_entry_file(folder, study, runs.select(study=study["name"])) for study in studies]
     step.record("table", wanted["table"], [folder.table, *entries])
     # Snakemake has accepted every bundle by now.
-    for spare in folder.unfinished.glob("*.bundle"):
+    for spare in [*folder.unfinished.glob("*.bundle"), *folder.unfinished.glob("*.fatal")]:
         spare.unlink()

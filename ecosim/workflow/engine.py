@@ -13,16 +13,19 @@ from typing import Any
 from pydantic import Field
 
 from ecosim._messages import tell
+from ecosim.campaign.decoding import PIPED
 from ecosim.campaign.keys import Keys
 from ecosim.errors import EcosimError, InputError, LaunchError
 from ecosim.runner.stopping import OWNER_VARIABLE
 from ecosim.store.folder import Folder
 from ecosim.store.presence import this_process
 from ecosim.values import Whole
+from ecosim.values.paths import user_path
 from ecosim.values.validation import validate
 from ecosim.workflow import LOOK_ONLY, REQUEST_VARIABLE, shipped_root
 from ecosim.workflow.launch import Launch
 from ecosim.workflow.site import Site, available_cores, choose_site
+from ecosim.workflow.surroundings import portable_paths
 
 _FOLDER_VARIABLE = "ECOSIM_FOLDER"  # for cluster jobs
 
@@ -93,31 +96,39 @@ def _end_with_parent(parent: int) -> None:
 
 def _plan(workflow: Any) -> tuple[Folder, Launch]:
     from ecosim.campaign.load import load_campaign
+    from ecosim.campaign.ownership import enrol, other_campaigns, refuse_foreign, sharing
     from ecosim.workflow.prepare import prepare, take_over
 
     args, request = _command_line(), json.loads(os.environ.pop(REQUEST_VARIABLE, "{}"))
     if "parent" in request:
         threading.Thread(target=_end_with_parent, args=(request.pop("parent"),), daemon=True).start()
+    if request.pop("piped", False):
+        PIPED[Path(request["campaign"])] = sys.stdin.buffer.read()
     config = validate(_Config, dict(workflow.config_settings.config or {}) | request, "--config key")
     files = [*workflow.overwrite_configfiles, *filter(None, [config.campaign])] or [
         shipped_root() / "config/config.yaml"
     ]
     if len(files) > 1:
         raise InputError("give one campaign file; several are not merged")
-    source = Path(files[0]).absolute()
+    source = user_path(files[0]).absolute()
     campaign = load_campaign(source)
     folder = Folder.of(Path(config.results), campaign.name)
     site = _site(workflow, args, config, campaign.settings.ranks)
     dry_run = args.executor == "dryrun" or any(getattr(args, name, None) for name in LOOK_ONLY.values())
+    refuse_foreign(folder)
+    if others := other_campaigns(folder, source):
+        tell(f"warning: {sharing(folder, source, others)}")
     if not dry_run:
         take_over(folder)
+        if kept := enrol(folder, source):
+            tell(f"warning: runs.csv and the report will be those of {source.name}. The last is now {kept}")
     launch = prepare(campaign, source, folder, site, dry_run, _forces_simulations(args))
 
     # Outputs are renamed into place and named for their contents, and the folder has its own lock.
     args.nolock = args.ignore_incomplete = args.drop_metadata = args.keep_going = True
     args.rerun_incomplete = False
     _grant_retries(folder, launch, max(2, args.retries or 0))
-    os.environ[_FOLDER_VARIABLE] = str(folder.root)
+    os.environ.update(portable_paths(), **{_FOLDER_VARIABLE: str(folder.root)})
     if not site.cluster:
         os.environ[OWNER_VARIABLE] = json.dumps(this_process())
     return folder, launch
@@ -130,6 +141,16 @@ def _reopen() -> tuple[Folder, Launch]:
     return folder, launch
 
 
+def _ignore_clocks() -> None:
+    """Snakemake fails a job whose input is dated later than its output. Staleness is by content here."""
+    from snakemake.dag import DAG
+
+    async def accept(*_: Any) -> None:
+        pass
+
+    DAG.check_output_mtime = accept
+
+
 def open_launch(workflow: Any) -> Launch:
     """Plan the campaign, or in a cluster job read the plan, and move into the results folder."""
     try:
@@ -137,6 +158,7 @@ def open_launch(workflow: Any) -> Launch:
     except (EcosimError, OSError) as error:
         tell(f"error: {error}")
         sys.exit(2)
+    _ignore_clocks()
     workflow.overwrite_workdir = None  # `--directory` has done its work, and would disable the next line
     workflow.workdir(folder.root)
     return launch

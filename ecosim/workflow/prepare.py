@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from ecosim._messages import tell
-from ecosim.campaign.load import Campaign, Study
+from ecosim.campaign.load import Campaign
 from ecosim.campaign.packing import pack, unused_name
 from ecosim.campaign.plan import Plan, Task, estimate, make_plan
+from ecosim.campaign.study import Study
 from ecosim.registry import get_analysis
 from ecosim.runner.job import Item, Job
 from ecosim.store import presence
@@ -62,6 +63,8 @@ def take_over(folder: Folder) -> None:
         place.mkdir(exist_ok=True)
         for scrap in place.glob(f".*{SCRAP}"):
             scrap.unlink()
+    for mark in folder.unfinished.glob("*.fatal"):
+        mark.unlink()
     for spare in folder.unfinished.glob("*.bundle"):
         if not folder.bundle(spare.stem).exists():
             publish(folder, spare.stem)

@@ -12,4 +12,6 @@ rule simulate:
     params:
         launcher=lambda wildcards, resources: launch.launcher_words(resources.tasks),
     shell:
+        # Snakemake would empty a declared `log` before each attempt.
         "exec {params.launcher:q} {sys.executable:q} -P -m ecosim.runner {wildcards.bundle} {resources.tasks}"
+        " 2>> logs/job-{wildcards.bundle}.log"

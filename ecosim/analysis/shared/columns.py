@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ecosim._typing import Array
-from ecosim.registry import get_model
+from ecosim.models.base import Model
+from ecosim.registry import Options
 from ecosim.run import Run
 from ecosim.values.validation import match_name
 
 
 def choose_columns(runs: Sequence[Run], wanted: Sequence[str] | None) -> list[str]:
     """By default, every column but those that are constant, or a copy of another, in all the runs."""
-    names = [name for name in get_model(runs[0].model).records["series"] if name != "time"]
+    names = [name for name in runs[0].series if name != "time"]
     if wanted is not None:
         given = [wanted] if isinstance(wanted, str) else wanted
         return list(dict.fromkeys(match_name(name, names, "column") for name in given))
@@ -28,6 +30,12 @@ def choose_columns(runs: Sequence[Run], wanted: Sequence[str] | None) -> list[st
         if len(telling) == len(names):
             break
     return [name for name in names if name in telling] or names
+
+
+def per_column(model: Model[Any], options: Options, *endings: str) -> list[str]:
+    """The quantities of an analysis that has some for each of its `columns`."""
+    names = options["columns"] or [name for name in model.records["series"] if name != "time"]
+    return [f"{name}_{ending}" for name in names for ending in endings]
 
 
 def thinned(length: int, samples: int) -> Array:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecosim.stats.errors import mean_and_error
+from ecosim.stats.replicates import mean_and_error
 
 Tables = dict[str, pd.DataFrame]
-ESTIMATE_COLUMNS = ["point", "quantity", "value", "error", "note"]
+ESTIMATE_COLUMNS = ["point", "quantity", "value", "error", "note", "low", "high", "flags", "dof"]
 ONE_REPLICATE = "an error needs two or more replicates"
 
 
@@ -47,4 +47,4 @@ class Sheets:
             )
             for table, blocks in self._blocks.items()
         }
-        return tables | {"estimates": pd.DataFrame(self._estimates, columns=ESTIMATE_COLUMNS)}
+        return tables | {"estimates": pd.DataFrame(self._estimates, columns=ESTIMATE_COLUMNS[:5])}

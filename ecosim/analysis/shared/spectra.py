@@ -8,8 +8,8 @@ from scipy.special import digamma
 
 from ecosim._typing import Array
 from ecosim.analysis.shared.sheets import Sheets
-from ecosim.stats.errors import jackknife, mean_and_error
 from ecosim.stats.lines import fit_line
+from ecosim.stats.replicates import jackknife, mean_and_error
 
 MIN_SAMPLES = 16
 _EDGES = 10.0 ** (np.arange(-120, 49) / 8)

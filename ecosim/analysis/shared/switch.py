@@ -8,7 +8,7 @@ import numpy as np
 from ecosim._typing import Array
 from ecosim.run import Run
 
-LOW, HIGH, SINGLE = "low phase", "high phase", "one phase"
+PHASES = LOW, HIGH, SINGLE = "low phase", "high phase", "one phase"
 JUMP = 5.0
 _MIN_SAMPLES = 16
 Phases = dict[str, slice]  # the samples of one run that are in each phase

@@ -15,8 +15,8 @@ from scipy.special import exprel, logsumexp
 
 from ecosim._typing import Array
 from ecosim.analysis.shared.sheets import Sheets
-from ecosim.stats.errors import jackknife, pooled_ratio
 from ecosim.stats.lines import fit_line
+from ecosim.stats.replicates import jackknife, pooled_ratio
 
 # Four bins to an octave. Whole numbers get whole edges, or the histogram would have saw-teeth.
 _WHOLE_EDGES = np.array(
@@ -28,6 +28,7 @@ _TAIL = 0.1
 _BEYOND_RANGE = 10  # observations left past the default range
 _MIN_BINS, _MIN_COUNT = 4, 50
 _FITTED = ("exponent", "slope", "decay_time", "power_law_advantage")
+TAIL_QUANTITIES = (*_FITTED, "decades")
 
 
 @dataclass

@@ -64,6 +64,7 @@ class Chain(Model[ChainParameters]):
         "final": {
             "population": Column("f8", "n of species 1 to N"),
             "coupling": Column("f8", "k of species 1 to N + 1"),
+            "age": Column("i8", "steps since each of species 1 to N arose"),
         },
     }
     summary: ClassVar = {
@@ -71,6 +72,9 @@ class Chain(Model[ChainParameters]):
         "mean_coupling": "mean k, averaged over the samples",
         "mean_population": "total population, averaged over the samples",
     }
+
+    averages: ClassVar = {"mean_coupling": "coupling", "mean_population": "population"}
+    rate_of_events = "extinction_rate"
 
     def start(self, p: ChainParameters, seed: np.random.SeedSequence) -> State:
         from ecosim.models.chain import driver
@@ -88,6 +92,7 @@ class Chain(Model[ChainParameters]):
         clock = state["clock"][0]
         samples = int(clock["samples"]) or math.nan
         final = {"population": in_order(state["n"])[: p.N], "coupling": in_order(state["k"])[: p.N + 1]}
+        final["age"] = clock["time"] - state["born"]
         means = {f"mean_{name}": clock[name] / samples for name in ("coupling", "population")}
         return Outcome({"final": final}, {"extinction_rate": clock["events"] / p.duration, **means})
 

@@ -23,7 +23,8 @@ Rate = Annotated[Number, Field(gt=0, le=1000)]
 
 
 class InvasionParameters(Parameters):
-    stream_neutral = ("draws", "tolerance", "max_time")
+    alters_path = ("tolerance", "max_time")
+    stream_neutral = ("draws", *alters_path)
 
     invader_growth: Rate = 1.5
     """r_e, the invader's growth rate; 1 to 2 in the paper."""
@@ -104,6 +105,13 @@ class Invasion(Model[InvasionParameters]):
         summary = dict(zip(list(self.summary)[:3], state["sums"] / (bounded or math.nan), strict=True))
         summary["success"] = 1 - counts["fails"] / (settled or math.nan)
         return Outcome({}, summary | {f"share_{name}": count / p.draws for name, count in counts.items()})
+
+    def doubts(self, p: InvasionParameters) -> dict[str, str]:
+        if p.interactions is None or np.allclose(matrix := np.array(p.interactions), matrix.T, 1e-9, 0):
+            return {}
+        i, j = np.unravel_index(np.abs(matrix - matrix.T).argmax(), matrix.shape)
+        entries = f"entry ({i}, {j}) is {matrix[i, j]:g}, and ({j}, {i}) is {matrix[j, i]:g}"
+        return {"interactions": f"is not symmetric, as Garcés's model is: {entries}. It is run as given"}
 
     def cost(self, p: InvasionParameters) -> Cost:
         return costs.invasion(p)

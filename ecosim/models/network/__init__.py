@@ -45,6 +45,7 @@ class Network(Model[NetworkParameters]):
             "density": Column("f8", "density of each predator"),
             "trait": Column("f8", "trait k of each predator"),
             "links": Column("i4", "pairs of linked niches"),
+            "age": Column("f8", "time since each predator took its niche"),
         },
         "traits": {
             "lower": Column("f8", "lower edge of the bin of k"),
@@ -68,6 +69,10 @@ class Network(Model[NetworkParameters]):
         "longest_wait": "longest time from an extinction to its replacement",
     }
 
+    averages: ClassVar = {name: column for name, column in _MEANS.items() if column != "trait"}
+    rate_of_events = "extinction_rate"
+    summed = ("extinctions",)
+
     def start(self, p: NetworkParameters, seed: np.random.SeedSequence) -> State:
         from ecosim.models.network import driver
 
@@ -88,6 +93,7 @@ class Network(Model[NetworkParameters]):
             "prey": state["density"][len(state["trait"])],
             "density": state["density"][: p.N],
             "trait": state["trait"][: p.N],
+            "age": clock["time"] - state["born"][: p.N],
             "links": np.sort(state["ends"][: 2 * state["links"][0]].reshape(-1, 2), axis=1),
         }
         traits, degrees = state["trait_counts"], np.trim_zeros(state["degree_counts"], "b")
@@ -103,6 +109,9 @@ class Network(Model[NetworkParameters]):
             "longest_wait": clock["longest_wait"],
         }
         return Outcome(records, summary)
+
+    def resolution(self, p: NetworkParameters) -> dict[str, float]:
+        return dict.fromkeys(("prey", "predator"), p.tolerance if p.integrator == "adaptive" else 1e-12)
 
     def cost(self, p: NetworkParameters) -> Cost:
         return costs.network(p)

@@ -44,7 +44,8 @@ Formula = Annotated[str, BeforeValidator(_to_formula)]
 
 
 class NetworkParameters(Parameters):
-    stream_neutral = (*Parameters.stream_neutral, "integrator", "tolerance", "step", "max_wait")
+    alters_path = ("integrator", "tolerance", "step", "max_wait")
+    stream_neutral = (*Parameters.stream_neutral, *alters_path)
 
     N: Whole = Field(100, ge=1, le=10_000_000)
     """Number of predator species."""

@@ -71,6 +71,7 @@ class Tangled(Model[TangledParameters]):
         "final": {
             **_MEMBERS,
             "interactions": Column("f8", "M among these species; M[I, J] > 0 if I gains from J"),
+            "age": Column("i8", "generations since the species appeared"),
         },
     }
     summary: ClassVar = {
@@ -82,6 +83,13 @@ class Tangled(Model[TangledParameters]):
         "extinction_rate": "rows of events per recorded generation",
         "generations": "generations simulated, the warm-up included",
     }
+
+    averages: ClassVar = {
+        **{f"mean_{name}": name for name in ("population", "diversity", "richness")},
+        **{f"mean_{kind}s": f"{kind}_population" for kind in ("producer", "consumer")},
+    }
+    rate_of_events = "extinction_rate"
+    summed = ("extinctions", "extinction_size")
 
     def start(self, p: TangledParameters, seed: np.random.SeedSequence) -> State:
         from ecosim.models.tangled import driver
@@ -115,12 +123,11 @@ class Tangled(Model[TangledParameters]):
             "extinction_rate": clock["events"] / lived if lived > 0 else math.nan,
             "generations": clock["time"],
         }
-        return Outcome(
-            {"lifetimes": lifetimes, "final": driver.describe(p, state)}, summary, extinct=not clock["size"]
-        )
+        final = driver.describe(p, state) | {"age": clock["time"] - state["species"]["born"][: clock["size"]]}
+        return Outcome({"lifetimes": lifetimes, "final": final}, summary, extinct=not clock["size"])
 
     def cost(self, p: TangledParameters) -> Cost:
-        return costs.tangled(self.name, p)
+        return costs.tangled(p)
 
 
 class TangledA(Tangled):

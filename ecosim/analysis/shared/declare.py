@@ -1,0 +1,112 @@
+"""Makes a function an analysis: says what it estimates, and gives its tables the common form."""
+
+import inspect
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from functools import wraps
+from typing import Any
+
+import pandas as pd
+
+from ecosim.analysis.points import NoDataError, Point, group_points
+from ecosim.analysis.shared.options import Span
+from ecosim.analysis.shared.sheets import ESTIMATE_COLUMNS, Tables
+from ecosim.analysis.shared.trimming import trimmed
+from ecosim.models.base import Model
+from ecosim.registry import Options, Outline
+from ecosim.run import EXTINCT, FAILED, Run
+from ecosim.stats.estimate import reach
+from ecosim.values.labels import LONE_LABEL, Setting
+from ecosim.values.text import brief_values, show
+from ecosim.values.validation import checked
+
+Compute = Callable[..., Tables]
+
+
+def coverage(runs: Sequence[Run], no_data: str = "") -> pd.DataFrame:
+    statuses = Counter(run.status for run in runs)
+    row = {"runs": len(runs), "failed": statuses[FAILED], "extinct": statuses[EXTINCT], "no_data": no_data}
+    return pd.DataFrame([row])
+
+
+def _parameter_columns(labels: pd.Series, points: list[Point]) -> dict[str, list[Any]]:
+    """For each parameter that varies, its value in each row whose points agree on one."""
+    first = points[0].parameters
+    varying = [name for name in first if any(p.parameters.get(name) != first[name] for p in points)]
+    brief = {name: brief_values(point.parameters.get(name) for point in points) for name in varying}
+    cases = sorted({point.case for point in points} - {""}, key=len, reverse=True)
+    shared = {point.label: point.parameters for point in points}
+    for label in {*labels} - {*shared}:
+        case = next((case for case in cases if f"{label}, ".startswith(f"{case}, ")), None)
+        members = [point.parameters for point in points if case in (None, point.case)]
+        for name, text in re.findall(r"(\w+)=(\[[^=]*\]|[^,]*)", str(label)[len(case or "") :]):
+            if name in varying:
+                members = [m for m in members if brief[name].get(full := show(m.get(name)), full) == text]
+        agreed = (name for name in varying if len({show(member.get(name)) for member in members}) == 1)
+        shared[label] = {name: members[0].get(name) for name in agreed}
+    return {name: [shared[label].get(name) for label in labels] for name in varying}
+
+
+def _complete_estimates(table: pd.DataFrame, runs: Sequence[Run]) -> pd.DataFrame:
+    """A plugin may give only `quantity` and `value`. An error with no `dof` is taken as exact."""
+    defaults = {"point": LONE_LABEL, "error": math.nan, "note": "", "flags": "", "dof": math.inf}
+    table = table.assign(**{name: value for name, value in defaults.items() if name not in table})
+    if not {"low", "high"} <= {*table}:
+        half = table["error"].astype(float) * table["dof"].map(reach)
+        table = table.assign(low=table["value"] - half, high=table["value"] + half)
+    table["flags"] = [
+        flags if isinstance(flags, str) else " ".join(sorted(flags)) for flags in table["flags"]
+    ]
+    table = table[list(dict.fromkeys([*ESTIMATE_COLUMNS, *table]))]
+    try:
+        columns = _parameter_columns(table["point"], group_points(runs, with_failed=True))
+    except NoDataError:
+        return table
+    return table.assign(**{name: values for name, values in columns.items() if name not in table})
+
+
+def complete(tables: Tables, runs: Sequence[Run]) -> Tables:
+    if "estimates" in tables:
+        tables = tables | {"estimates": _complete_estimates(tables["estimates"], runs)}
+    return tables | {"coverage": coverage(runs)}
+
+
+def analysis(
+    quantities: Iterable[str] | Callable[[Model[Any], Options], Iterable[str]] | None,
+    *,
+    points: bool = True,
+    along: tuple[str, ...] | Callable[[Options], list[tuple[str, ...]]] = (),
+    parts: Iterable[str] | Callable[[Sequence[Setting], Options], list[str]] = (),
+    discards: bool = False,
+) -> Callable[[Compute], Compute]:
+    """Estimates stand at `points`, at curves `along` some parameters, and at `parts` of either.
+
+    With `discards`, the function gains the option `discard`, and sees its runs without that leading span.
+    """
+    outline = Outline(
+        quantities if quantities is None or callable(quantities) else lambda *_: quantities,
+        points,
+        along if callable(along) else lambda _: [along] * bool(along),
+        parts if callable(parts) else lambda *_: list(parts),
+        known_points=True,
+    )
+
+    def declare(function: Compute) -> Compute:
+        @wraps(function)
+        def compute(runs: Iterable[Run], **options: Any) -> Tables:
+            runs = list(runs)
+            if discards and (span := checked(Span, options.pop("discard", 0), "discard")):
+                runs = [trimmed(run, span) for run in runs]
+            return complete(function(runs, **options), runs)
+
+        signature = inspect.signature(function)
+        if discards:
+            option = inspect.Parameter("discard", inspect.Parameter.KEYWORD_ONLY, default=0, annotation=Span)
+            signature = signature.replace(parameters=[*signature.parameters.values(), option])
+            compute.__annotations__ = function.__annotations__ | {"discard": Span}
+        vars(compute).update(__signature__=signature, outline=outline)
+        return compute
+
+    return declare

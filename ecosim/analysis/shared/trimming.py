@@ -1,0 +1,69 @@
+"""A run without its leading span, as if its warm-up had been longer."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ecosim._typing import Array
+from ecosim.registry import get_model, model_names
+from ecosim.run import FAILED, Columns, Run
+
+_IN_RECORDED_TIME = ("events", "series", "arrivals", "mutations", "communities", "community_links")
+
+
+class _Later(Mapping[str, Array]):
+    def __init__(self, columns: Columns, start: float) -> None:
+        self._columns, self._start = columns, start
+
+    @cached_property
+    def _kept(self) -> Any:
+        kept = self._columns["time"] > self._start
+        first = len(kept) - np.count_nonzero(kept)
+        return slice(first, None) if kept[first:].all() else kept
+
+    def __getitem__(self, name: str) -> Array:
+        return self._columns[name][self._kept]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._columns
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+
+def averaged_columns(run: Run) -> dict[str, str]:
+    """The column of the series that each summary value is the mean of, where its model names one."""
+    named = get_model(run.model).averages if run.model in model_names() else {}
+    return {name: column for name, column in named.items() if name in run.summary}
+
+
+def counts_events(run: Run) -> bool:
+    """Whether the summary's extinction rate is the rows of `events` in a unit of time."""
+    return run.model in model_names() and get_model(run.model).rate_of_events in run.summary
+
+
+def trimmed(run: Run, span: float | str) -> Run:
+    """`span` is a time, or a percentage of `duration`. Summary values follow where the records allow."""
+    if run.status == FAILED or "duration" not in run.parameters:
+        return run
+    if isinstance(span, str):
+        span = float(span.removesuffix("%")) / 100 * run.parameters["duration"]
+    start = run.window[0] + span
+    groups = {
+        name: _Later(columns, start) if name in _IN_RECORDED_TIME and "time" in columns else columns
+        for name, columns in run.groups.items()
+    }
+    run = replace(run, groups=groups, discarded=span, summary=dict(run.summary))
+    for name, column in averaged_columns(run).items():
+        run.summary[name] = float(values.mean(dtype=float)) if len(values := run.series[column]) else math.nan
+    if counts_events(run):
+        rate = len(run.events["time"]) / (run.window[1] - start if run.window[1] > start else math.nan)
+        run.summary[get_model(run.model).rate_of_events] = rate
+    return run

@@ -1,0 +1,69 @@
+"""The campaign files that have used a results folder. A copy that keeps its `name` shares the original's."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from ecosim.campaign.decoding import is_stream
+from ecosim.campaign.load import campaign_name
+from ecosim.errors import InputError
+from ecosim.store.files import read_json, write_json
+from ecosim.store.folder import Folder
+from ecosim.values.text import file_name
+
+
+def _record(folder: Folder) -> Path:
+    return folder.private / "campaign-files.json"
+
+
+def _recorded(folder: Folder) -> list[Path]:
+    """The latest last. Files that were moved or copied along with the folder are sought beside it."""
+    if saved := read_json(_record(folder)):
+        root, files = Path(saved["root"]), list(map(Path, saved["files"]))
+    elif launch := read_json(folder.private / "launch.json"):  # of release 0.1.0
+        root, files = Path(launch["started_in"], "results", folder.root.name), [Path(launch["source"])]
+    else:
+        return []
+    if root == folder.root:
+        return files
+    beside = [Path(os.path.normpath(folder.root / os.path.relpath(file, root))) for file in files]
+    return beside if root.exists() else files + beside
+
+
+def _still_names(file: Path, folder: Folder) -> bool:
+    if is_stream(file) or not file.is_file():
+        return False
+    with suppress(InputError):  # a file that is being edited still has its claim
+        return file_name(campaign_name(file)) == folder.root.name
+    return True
+
+
+def other_campaigns(folder: Folder, source: Path) -> list[Path]:
+    """Files that still name this folder, and say something else than `source`."""
+    text = source.read_bytes() if source.is_file() and not is_stream(source) else None
+    return [file for file in _recorded(folder) if _still_names(file, folder) and file.read_bytes() != text]
+
+
+def sharing(folder: Folder, source: Path, others: list[Path]) -> str:
+    files = ", ".join(map(str, others))
+    return (
+        f"{folder.root} also belongs to {files}. To keep them apart, give {source.name} a `name` of its own"
+    )
+
+
+def refuse_foreign(folder: Folder) -> None:
+    if not (folder.runs.exists() or folder.private.exists()):
+        for path in filter(Path.exists, (folder.report, folder.table, folder.claims)):
+            raise InputError(
+                f"{path} is not ecosim's, and would be replaced; give another `name` or --results"
+            )
+
+
+def enrol(folder: Folder, source: Path) -> Path | None:
+    """If the report is another campaign's, it is set aside, and its new path is returned."""
+    files, kept = [file for file in _recorded(folder) if _still_names(file, folder)], None
+    if files and files[-1] in other_campaigns(folder, source) and folder.report.exists():
+        kept = folder.report.replace(folder.report.with_name(f"report of {files[-1].stem}.html"))
+    files = [*(file for file in files if file != source.resolve()), source.resolve()]
+    write_json(_record(folder), {"root": str(folder.root), "files": list(map(str, files))})
+    return kept

@@ -1,0 +1,84 @@
+"""Figures that come out the same from a campaign and from anyone's Python."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import NullLocator
+
+from ecosim.store.files import written_aside
+
+# Okabe and Ito's palette for colour-blind readers, with grey for its faint yellow. Markers differ too.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.linewidth": 0.7,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "savefig.dpi": 170,
+    "pdf.fonttype": 42,  # journals refuse Type 3
+    "text.usetex": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+}
+
+
+@contextmanager
+def journal_style() -> Iterator[None]:
+    """Over the user's matplotlibrc, and not over whatever a session has set since."""
+    with mpl.rc_context():
+        mpl.rc_file_defaults()
+        mpl.rcParams.update(_SETTINGS)
+        yield
+
+
+def _thin_ticks(axes: Axes) -> None:
+    """Over many decades minor ticks are a blur, and they take most of the time to draw."""
+    for axis, limits in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
+        if axis.get_scale() == "log" and np.ptp(np.log10(limits)) > 3:
+            axis.set_minor_locator(NullLocator())
+
+
+def _print(figure: Figure, target: Any, **options: Any) -> None:
+    """The layout is found once. A PDF holds no date, so equal figures are equal files."""
+    with journal_style():
+        figure.set_dpi(mpl.rcParams["savefig.dpi"])
+        for axes in figure.axes:
+            _thin_ticks(axes)
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+        if (options.get("format") or str(target).rpartition(".")[2]).lower() == "pdf":
+            options["metadata"] = {"CreationDate": None} | (options.get("metadata") or {})
+        Figure.savefig(figure, target, **options)
+
+
+class JournalFigure(Figure):
+    def savefig(self, fname: Any, **options: Any) -> None:
+        _print(self, fname, **options)
+
+
+def save(figure: Figure, folder: Path, stem: str) -> list[Path]:
+    paths = [folder / f"{stem}.png", folder / f"{stem}.pdf"]
+    for path in paths:
+        with written_aside(path) as scratch:
+            _print(figure, scratch, format=path.suffix[1:])
+    return paths

@@ -1,0 +1,110 @@
+"""A number with its uncertainty."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtrit
+
+from ecosim.values.text import with_error
+
+BENT = "bent"  # the law does not describe the range
+DRIFTING = "drifting"  # not stationary
+NOISE = "noise"  # below what the integrator resolves
+SINGLE = "single"  # the error comes from one sample, and takes its events as independent
+SIGMAS_95 = float(ndtri(0.975))
+
+
+def reach(dof: float, sigmas: float = SIGMAS_95) -> float:
+    """The standard errors that, with `dof` degrees of freedom, cover as much as `sigmas` Gaussian ones."""
+    if not sigmas or dof > 1e6:
+        return sigmas
+    return float(-stdtrit(dof, ndtr(-sigmas))) if dof > 0 else math.nan
+
+
+def joint_dof(errors: Iterable[float], dofs: Iterable[float]) -> float:
+    """Of errors that add in quadrature (Welch and Satterthwaite)."""
+    variances, counts = np.square(list(errors)), np.array(list(dofs), float)
+    if not (total := variances.sum()) > 0:
+        return float(counts.min())
+    with np.errstate(all="ignore"):
+        return float(1 / np.sum(((variances / total) ** 2 / counts)[variances > 0]))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`error` is a standard error with `dof` degrees of freedom, and `low` to `high` the 95% interval.
+
+    The interval also holds any systematic doubt, so it can be wider than the error suggests.
+    """
+
+    value: float
+    error: float
+    low: float
+    high: float
+    flags: set[str] = field(default_factory=set)
+    note: str = ""
+    dof: float = math.inf
+
+    @classmethod
+    def of(cls, value: float, error: float, dof: float = math.inf, note: str = "") -> Self:
+        value, error, dof = float(value), float(error), float(dof)
+        half = error * reach(dof) if error else 0.0
+        return cls(value, error, value - half, value + half, set(), note, dof)
+
+    @classmethod
+    def none(cls, reason: str, *flags: str) -> Self:
+        """Says why the data support no number."""
+        return cls(math.nan, math.nan, math.nan, math.nan, {*flags}, reason, math.nan)
+
+    def noted(self, note: str = "", *flags: str) -> Self:
+        notes = dict.fromkeys(filter(None, [self.note, note]))
+        return replace(self, note="; ".join(notes), flags=self.flags | {*flags})
+
+    def covering(self, *values: float) -> Self:
+        """With an interval that also holds these values."""
+        known = [float(value) for value in values if not math.isnan(value)]
+        return replace(self, low=min([self.low, *known]), high=max([self.high, *known]))
+
+    def doubted(self, shift: float) -> Self:
+        """With a systematic error of one standard deviation."""
+        if not abs(shift) > 0:
+            return self
+        below, above = (math.hypot(end - self.value, SIGMAS_95 * shift) for end in (self.low, self.high))
+        error, dof = math.hypot(self.error, shift), joint_dof([self.error, shift], [self.dof, math.inf])
+        return replace(self, error=error, low=self.value - below, high=self.value + above, dof=dof)
+
+    def interval(self, sigmas: float) -> tuple[float, float]:
+        """With the coverage of that many Gaussian errors. Its systematic part does not shrink."""
+        if not sigmas and BENT not in self.flags:
+            return self.value, self.value
+        usual, wanted = (self.error and self.error * reach(self.dof, s) for s in (SIGMAS_95, sigmas))
+        below, above = (
+            side - usual + wanted if side >= usual else side * wanted / usual
+            for side in (max(self.value - self.low, 0), max(self.high - self.value, 0))
+        )
+        return self.value - below, self.value + above
+
+    def __sub__(self, other: "Estimate") -> "Estimate":
+        """Of independent estimates. Systematic parts add up, since they need not cancel."""
+        errors, dofs = (self.error, other.error), (self.dof, other.dof)
+        # Welch's rule is too hopeful where an error rests on two replicates.
+        dof = joint_dof(errors, dofs) if min(dofs) >= 3 else min(joint_dof(errors, dofs), 2 * min(dofs))
+        plain = Estimate.of(self.value - other.value, math.hypot(*errors), dof)
+        (own_low, own_high), (its_low, its_high) = self._systematic(), other._systematic()
+        plain = plain.covering(plain.low - own_low - its_high, plain.high + own_high + its_low)
+        return plain.noted(self.note or other.note, *self.flags, *other.flags)
+
+    def _systematic(self) -> tuple[float, float]:
+        plain = Estimate.of(self.value, self.error, self.dof)
+        return max(plain.low - self.low, 0), max(self.high - plain.high, 0)
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __str__(self) -> str:
+        text = with_error(self.value, self.error)
+        text += f" (95%: {self.low:.4g} to {self.high:.4g})" if self.high > self.low else ""
+        return text + "".join(f" [{flag}]" for flag in sorted(self.flags))

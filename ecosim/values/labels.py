@@ -1,0 +1,143 @@
+"""Labels of points and curves, and how a label that a user typed is matched to one."""
+
+import json
+import math
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from ecosim.values import to_number, to_whole
+from ecosim.values.arithmetic import parse
+from ecosim.values.text import brief_values, show
+from ecosim.values.validation import match_name
+
+LONE_LABEL = "all"
+_OUTER_COMMA = re.compile(r",(?![^\[]*\])")
+
+
+class Setting(NamedTuple):
+    case: str
+    parameters: Mapping[str, Any]
+
+
+def within(label: str, part: str) -> str:
+    """The label of one part of a point, such as one cutoff or one phase."""
+    return part if label == LONE_LABEL else f"{label}, {part}"
+
+
+def label_settings(
+    settings: Sequence[Setting], tied: Collection[str] = (), in_full: bool = False
+) -> list[str]:
+    """Each case's name, followed by the parameters that vary within that case and are not `tied`."""
+    first: dict[str, Mapping[str, Any]] = {}
+    varying: dict[str, set[str]] = defaultdict(set)
+    for case, values in settings:
+        sample = first.setdefault(case, values)
+        varying[case].update(name for name in {*values, *sample} if values.get(name) != sample.get(name))
+    brief = {
+        name: {} if in_full else brief_values(values.get(name) for _, values in settings)
+        for name in set().union(*varying.values())
+    }
+    labels = []
+    for case, values in settings:
+        shown = {name: show(values[name]) for name in sorted(varying[case] - {*tied}) if name in values}
+        parts = [f"{name}={brief[name].get(text, text)}" for name, text in shown.items()]
+        labels.append(", ".join(filter(None, [case, *parts])) or LONE_LABEL)
+    return label_settings(settings, (), in_full) if tied and len({*labels}) < len(labels) else labels
+
+
+def _key(values: Mapping[str, Any], names: Iterable[str]) -> str:
+    return json.dumps([(name, values.get(name)) for name in sorted(names)])
+
+
+def _telling_apart(
+    members: list[Setting], axes: Collection[str], tied: Collection[str], loose: Collection[str]
+) -> tuple[bool, set[str]]:
+    """Whether the case, and which of the parameters, must split points that share a place on the axes."""
+
+    def clashes(by_case: bool, names: set[str]) -> set[str]:
+        first: dict[tuple[str, str], Mapping[str, Any]] = {}
+        differing: set[str] = set()
+        for case, values in members:
+            other = first.setdefault((case * by_case, _key(values, [*axes, *names])), values)
+            differing.update(name for name in {*tied, *loose} if values.get(name) != other.get(name))
+        return differing
+
+    if not clashes(False, set()):
+        return False, set()
+    names = clashes(True, set()) - {*tied}
+    names |= clashes(True, names)
+    return bool(clashes(False, names)), names
+
+
+def split_curves(
+    settings: Sequence[Setting],
+    axes: Collection[str],
+    tied: Collection[str] = (),
+    loose: Collection[str] = (),
+    in_full: bool = False,
+) -> dict[str, list[int]]:
+    """The places of the settings that differ only in `axes`, under a label of what they share.
+
+    A `tied` or `loose` parameter splits a curve only where nothing else tells two of its points apart.
+    """
+    families: dict[str, list[int]] = defaultdict(list)
+    for place, (_, values) in enumerate(settings):
+        families[_key(values, values.keys() - {*axes, *tied, *loose})].append(place)
+    curves: list[tuple[Setting, list[int]]] = []
+    for places in families.values():
+        by_case, telling = _telling_apart([settings[place] for place in places], axes, tied, loose)
+        parts: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
+        for place in places:
+            case, values = settings[place]
+            parts[case * by_case, _key(values, telling)].setdefault(_key(values, axes), place)
+        for part in parts.values():
+            cases, values = {settings[place].case for place in part.values()}, settings[min(part.values())][1]
+            shared = {name: values[name] for name in values.keys() - {*axes, *tied, *loose} | telling}
+            curves.append((Setting(cases.pop() if len(cases) == 1 else "", shared), list(part.values())))
+    curves.sort(key=lambda curve: curve[1][0])
+    labels = label_settings([shared for shared, _ in curves], (), in_full)
+    return {label: places for label, (_, places) in zip(labels, curves, strict=True)}
+
+
+def comparable(value: Any) -> Any:
+    """One hashable form for every spelling of a number, a formula, a word or a list."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, str) and value.strip().startswith("["):
+        with suppress(ValueError):
+            value = json.loads(re.sub(r"[^\[\],\s][^\[\],]*", lambda item: json.dumps(item[0]), value))
+    if (word := show(value).strip().lower()) in ("true", "false"):
+        return word == "true"
+    if isinstance(value, list | tuple):
+        return tuple(map(comparable, value))
+    for read in (to_whole, to_number):
+        with suppress(ValueError):
+            return read(value)
+    with suppress(ValueError):
+        return parse(show(value), "k").text
+    return " ".join(show(value).lower().split())
+
+
+def nearly_equal(one: Any, other: Any) -> bool:
+    """Of comparable values. It forgives only rounding, as in 0.1 + 0.2."""
+    if isinstance(one, tuple) and isinstance(other, tuple):
+        return len(one) == len(other) and all(map(nearly_equal, one, other))
+    kinds = {type(one), type(other)}
+    if float in kinds and kinds <= {int, float}:
+        return math.isclose(one, other, rel_tol=1e-12, abs_tol=0 if one and other else 1e-15)
+    return bool(one == other)
+
+
+def _meaning(label: str) -> tuple[Any, ...]:
+    parts = (tuple(map(comparable, part.split("=", 1))) for part in _OUTER_COMMA.split(label))
+    return tuple(sorted(parts, key=lambda part: str(part[0])))
+
+
+def match_label(given: str, labels: Iterable[str]) -> str:
+    """The label that `given` spells, with its parts in any order and its numbers in any spelling."""
+    if given not in (known := list(labels)):
+        meaning = _meaning(given)
+        given = next((label for label in known if nearly_equal(_meaning(label), meaning)), given)
+    return match_name(given, known, "point")
