@@ -38,6 +38,8 @@ _aliases.install()
 
 
 def __getattr__(name: str) -> Any:
+    if name == "stats":
+        return import_module("ecosim.stats")
     if name not in _HOMES:
         raise AttributeError(f"module 'ecosim' has no attribute {name!r}")
     return getattr(import_module(f"ecosim.{_HOMES[name]}"), name)

@@ -15,7 +15,7 @@ from scipy.optimize import curve_fit
 
 import ecosim
 from ecosim.analysis.points import NoDataError
-from ecosim.figures.style import Plate, panels
+from ecosim.figures.style import Plate, panels, styled
 from ecosim.kernels.random import new_generator, uniform
 from ecosim.models.base import Array, Chunk, Column, Cost, Model, Outcome, Parameters, State
 from ecosim.values import Whole
@@ -99,6 +99,7 @@ def approach(size: Array, limit: float, scale: float, power: float) -> Array:
     return limit - scale * size**-power
 
 
+@styled
 def draw_threshold(tables: dict[str, pd.DataFrame], model: Model[Any]) -> Iterator[Plate]:
     figure, (axes,) = panels()
     rows, limit = tables["sizes"], tables["estimates"]["value"][0]

@@ -11,7 +11,7 @@ from ecosim.analysis.points import NoDataError, group_points
 from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
-from ecosim.stats.replicates import jackknife, mean_and_error
+from ecosim.stats.replicates import jackknifed, mean_and_error
 
 
 def _statistics(shares: Array, tail_from: int) -> list[float]:
@@ -35,14 +35,14 @@ def degrees(runs: Iterable[Run]) -> Tables:
         poisson = np.exp(xlogy(degree, mean) - mean - gammaln(degree + 1))
         sheets.add("histogram", point=point.label, degree=degree, share=share, error=error, poisson=poisson)
         tail_from = math.floor(mean + 3 * math.sqrt(mean)) + 1
-        values, errors = jackknife(lambda rows, start=tail_from: _statistics(rows, start), shares)
+        found = jackknifed(lambda rows, start=tail_from: _statistics(rows, start), shares)
         notes = {
             "mean_degree": f"z is {point.parameters['z']:g}",
             "dispersion": "variance / mean, which is 1 for a Poisson law",
             "tail_ratio": f"share with {tail_from} links or more, over the Poisson law's",
         }
-        for (quantity, note), value, spread in zip(notes.items(), values, errors, strict=True):
-            sheets.estimate(point.label, quantity, value, spread, note)
+        for (quantity, note), estimate in zip(notes.items(), found, strict=True):
+            sheets.estimate(point.label, quantity, estimate, note)
     if "histogram" not in (tables := sheets.tables()):
         raise NoDataError("no run has a sample; lower sample_every")
     return tables

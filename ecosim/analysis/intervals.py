@@ -10,9 +10,10 @@ from ecosim.analysis.points import NoDataError, Point, group_points
 from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Positive
 from ecosim.analysis.shared.sheets import Sheets, Tables
-from ecosim.analysis.shared.tails import TAIL_QUANTITIES, Histogram, describe_tail
+from ecosim.analysis.shared.tails import TAIL_QUANTITIES, describe_tail
 from ecosim.run import Run
-from ecosim.stats.replicates import jackknife, pooled_ratio
+from ecosim.stats.histograms import Histogram, find_unit
+from ecosim.stats.replicates import jackknifed, pooled_ratio
 
 _LINEAR_BINS = 40
 
@@ -33,27 +34,35 @@ def _add_linear(sheets: Sheets, point: Point, histogram: Histogram) -> None:
     """Even bins up to the last thousandth of the intervals, and their moments."""
     beyond = histogram.counts.sum(axis=0)[::-1].cumsum()
     width = histogram.edges[np.count_nonzero(beyond >= beyond[-1] / 1000)] / _LINEAR_BINS
-    width = math.ceil(width) if histogram.whole else width
-    edges = histogram.whole / 2 + width * np.arange(_LINEAR_BINS + 1)
+    width = (math.ceil(width) if histogram.whole else width) * histogram.unit
+    edges = histogram.whole * histogram.unit / 2 + width * np.arange(_LINEAR_BINS + 1)
     rows = np.array([[len(t), t.sum(), t @ t.astype(float), *np.histogram(t, edges)[0]] for t in gaps(point)])
     share, error = pooled_ratio(rows[:, 3:], rows[:, :1])
     times = edges[:-1] + width / 2
     sheets.add("linear", point=point.label, time=times, density=share / width, error=error / width)
-    values, errors = jackknife(_mean_and_variation, rows[:, :3])
-    sheets.estimate(point.label, "mean_interval", values[0], errors[0])
-    sheets.estimate(
-        point.label, "variation", values[1], errors[1], "sd / mean, which is 1 for an exponential"
-    )
+    mean, variation = jackknifed(_mean_and_variation, rows[:, :3])
+    sheets.estimate(point.label, "mean_interval", mean)
+    sheets.estimate(point.label, "variation", variation, "sd / mean, which is 1 for an exponential")
+
+
+def _histogram(point: Point, fit_from: float | None, fit_to: float | None) -> Histogram:
+    """The wait from the last extinction to the end of the run is a censored interval."""
+    histogram = Histogram.empty(find_unit(gaps(point)), fit_from, fit_to)
+    for run in point.runs:
+        times = np.unique(run.events["time"])
+        wait = (run.window[1] - times[-1:]).clip(0) if "duration" in run.parameters else None
+        histogram.add(histogram.count(np.diff(times)), wait)
+    return histogram
 
 
 @analysis([*TAIL_QUANTITIES, "mean_interval", "variation"], discards=True)
 def intervals(
     runs: Iterable[Run], *, fit_from: Positive | None = None, fit_to: Positive | None = None
 ) -> Tables:
-    """P(t) between extinctions, with power-law and exponential fits."""
+    """P(t) between extinctions, and the law of its tail."""
     sheets = Sheets()
     for point in group_points(runs):
-        histogram = Histogram.of(gaps(point))
+        histogram = _histogram(point, fit_from, fit_to)
         describe_tail(sheets, point.label, histogram, fit_from, fit_to)
         if histogram.counts.any():
             _add_linear(sheets, point, histogram)

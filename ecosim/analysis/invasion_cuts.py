@@ -13,7 +13,7 @@ from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Positive
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
-from ecosim.stats.replicates import share_and_error
+from ecosim.stats.means import share
 from ecosim.theory.invasion import equilibrium, invasion_theory
 
 Growths = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=8)]
@@ -78,17 +78,15 @@ def _check_draws(point: Point, draws: dict[str, Array]) -> dict[str, Array]:
 
 def _add_estimates(sheets: Sheets, label: str, checks: list[dict[str, Array]]) -> None:
     gap, change, both_lost, spread = (np.concatenate([one[name] for one in checks]) for name in checks[0])
-    sheets.estimate(label, "theory_gap", gap.max(), 0, "largest distance of a draw from a stable fixed point")
+    sheets.exact(label, "theory_gap", gap.max(), "largest distance of a draw from a stable fixed point")
     note = "share of draws in which the invader and the weakest resident both die"
-    sheets.estimate(label, "both_lost", *share_and_error(both_lost.sum(), len(both_lost)), note)
+    sheets.estimate(label, "both_lost", share(both_lost.sum(), len(both_lost)), note)
     if len(change):
-        sheets.estimate(
-            label, "failure_change", change.max(), 0, "largest change that a failed invader leaves"
-        )
+        sheets.exact(label, "failure_change", change.max(), "largest change that a failed invader leaves")
     else:
         sheets.refuse(label, "failure_change", "no invader failed")
     note = "sd / mean of the dominant resident over that of the weak one, where every invader fails"
-    sheets.average(label, "spread_ratio", spread[:, 1] / spread[:, 0].clip(1e-300), note)
+    sheets.average(label, "spread_ratio", spread[:, 1] / np.where(spread[:, 0], spread[:, 0], np.nan), note)
 
 
 @analysis(["theory_gap", "both_lost", "failure_change", "spread_ratio"], points=False, along=AXES)

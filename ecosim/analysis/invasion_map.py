@@ -10,8 +10,10 @@ from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.models.invasion import OUTCOMES
 from ecosim.run import Run
+from ecosim.stats.estimate import Estimate
 from ecosim.stats.lines import fit_line
-from ecosim.stats.replicates import mean_and_error, share_and_error
+from ecosim.stats.means import share
+from ecosim.stats.replicates import mean_and_error
 
 AXES = ("invader_growth", "invader_competition")
 ROLES = ("weak", "dominant", "invader")
@@ -49,18 +51,17 @@ def _add_boundary(sheets: Sheets, label: str, table: pd.DataFrame) -> None:
     intercept, slope = fit_line(growth, delta)
     residual = np.sqrt(np.sum((delta - intercept - slope * growth) ** 2) / (len(growth) - 2))
     sheets.add("boundary", point=label, invader_growth=growth, invader_competition=delta)
-    sheets.estimate(
-        label, "boundary_slope", slope, residual / growth.std() / np.sqrt(len(growth)), "dδ / dr_e"
-    )
+    error, dof = residual / growth.std() / np.sqrt(len(growth)), len(growth) - 2
+    sheets.estimate(label, "boundary_slope", Estimate.of(slope, error, dof), "dδ / dr_e")
     bend = residual / np.ptp(delta)
     note = "RMS distance of the boundary from a straight line, over its extent in δ"
-    sheets.estimate(label, "boundary_bend", bend, bend / np.sqrt(2 * (len(growth) - 2)), note)
+    sheets.estimate(label, "boundary_bend", Estimate.of(bend, bend / np.sqrt(2 * dof), dof), note)
 
 
 def _add_estimates(sheets: Sheets, label: str, table: pd.DataFrame, resident_growth: list[float]) -> None:
     for outcome in OUTCOMES:
-        pooled = share_and_error((table[f"share_{outcome}"] * table["draws"]).sum(), table["draws"].sum())
-        sheets.estimate(label, f"share_{outcome}", *pooled, "of all draws on the map")
+        pooled = share(round((table[f"share_{outcome}"] * table["draws"]).sum()), table["draws"].sum())
+        sheets.estimate(label, f"share_{outcome}", pooled, "of all draws on the map")
     if table["mean_invader"].isna().all():
         return
     competing = table[table["invader_competition"] != 0]  # with no competitor it trivially reaches r²
@@ -68,12 +69,15 @@ def _add_estimates(sheets: Sheets, label: str, table: pd.DataFrame, resident_gro
     for axis, name in zip(AXES, ("growth", "competition"), strict=True):
         error = np.hypot(_spacing(table[axis]), peak[axis].std(ddof=0))
         sheets.estimate(
-            label, f"peak_{name}", peak[axis].mean(), error, "where the invader is most abundant, δ = 0 aside"
+            label,
+            f"peak_{name}",
+            Estimate.of(peak[axis].mean(), error),
+            "where the invader is most abundant, δ = 0 aside",
         )
-    sheets.estimate(label, "least_dominant", table["mean_dominant"].min(), 0, "smallest mean on the map")
+    sheets.exact(label, "least_dominant", table["mean_dominant"].min(), "smallest mean on the map")
     limits = (min(resident_growth) ** 2, max(resident_growth) ** 2, table["invader_growth"] ** 2)
     fullest = max((table[f"mean_{role}"] / limit).max() for role, limit in zip(ROLES, limits, strict=True))
-    sheets.estimate(label, "fullest", fullest, 0, "largest mean abundance on the map, over that species' r²")
+    sheets.exact(label, "fullest", fullest, "largest mean abundance on the map, over that species' r²")
 
 
 @analysis(

@@ -8,8 +8,9 @@ from ecosim.analysis.points import group_curves, group_points
 from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
+from ecosim.stats.estimate import Estimate
 from ecosim.stats.lines import line_weights
-from ecosim.stats.replicates import share_and_error
+from ecosim.stats.means import share
 
 
 @analysis(["success", "success_slope"], along=("resident_growth",))
@@ -25,9 +26,9 @@ def invasion_residents(runs: Iterable[Run]) -> Tables:
                 for name in ("fails", "unsettled", "unbounded")
             }
             settled = round(draws * (len(point.runs) - shares["unsettled"] - shares["unbounded"]))
-            success = share_and_error(settled - round(draws * shares["fails"]), settled)
-            sheets.estimate(point.label, "success", *success, f"of {settled} settled draws")
-            rows.append((len(point.parameters["resident_growth"]), *success))
+            found = share(settled - round(draws * shares["fails"]), settled)
+            sheets.estimate(point.label, "success", found, "of the settled draws")
+            rows.append((len(point.parameters["resident_growth"]), found.value, found.error))
         residents, success, error = np.array(sorted(rows)).T
         sheets.add("success", point=label, residents=residents.astype(int), success=success, error=error)
         known = np.isfinite(success)
@@ -35,6 +36,6 @@ def invasion_residents(runs: Iterable[Run]) -> Tables:
             sheets.refuse(label, "success_slope", "a slope needs two or more numbers of residents")
         else:
             weights = line_weights(residents[known])[1]
-            slope = (weights @ success[known], np.sqrt(weights**2 @ error[known] ** 2))
-            sheets.estimate(label, "success_slope", *slope, "mean change in success for each added resident")
+            slope = Estimate.of(weights @ success[known], np.sqrt(weights**2 @ error[known] ** 2))
+            sheets.estimate(label, "success_slope", slope, "mean change in success for each added resident")
     return sheets.tables()

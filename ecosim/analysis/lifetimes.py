@@ -4,37 +4,78 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, Point, group_points, within
 from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Positive
 from ecosim.analysis.shared.sheets import Sheets, Tables
-from ecosim.analysis.shared.tails import TAIL_QUANTITIES, Histogram, count_values, describe_tail
+from ecosim.analysis.shared.tails import TAIL_QUANTITIES, describe_tail
 from ecosim.run import Run
+from ecosim.stats.histograms import Histogram, find_unit
+
+_KINDS = ("producers", "consumers")
+_NO_AGES = "some runs lack the survivors' ages, so the tail falls too fast near their length"
 
 
-def _histograms(point: Point) -> dict[str, Histogram]:
-    """From the model's own counts where it keeps them, since its `events` then omit the short-lived."""
-    if "lifetimes" not in point.runs[0].groups:
-        return {point.label: Histogram.of(run.events["lifetime"] for run in point.runs)}
-    stored = [dict(run.lifetimes) for run in point.runs]
-    kinds = {
-        kind: np.array([count_values(table["lower"], True, table[kind]) for table in stored])
-        for kind in sorted(stored[0].keys() - {"lower", "upper"}, reverse=True)
-    }
-    parts = {within(point.label, kind): counts for kind, counts in kinds.items() if counts.any()}
-    everything = {point.label: np.sum(list(kinds.values()), axis=0)} | (parts if len(parts) > 1 else {})
-    return {label: Histogram(counts, whole=True) for label, counts in everything.items()}
+def _has_ages(run: Run) -> bool:
+    return "age" in run.groups.get("final", ())
 
 
-@analysis(TAIL_QUANTITIES, parts=["producers", "consumers"], discards=True)
+def _of_kind(run: Run, group: str, column: str, kind: str) -> Array:
+    values = run.groups[group][column]
+    if not kind:
+        return values
+    producer = run.events["producer"] if group == "events" else run.final["uptake"] > 0
+    return values[producer == (kind == _KINDS[0])]
+
+
+def _unfinished(run: Run, kind: str = "") -> tuple[Array | None, Array | None]:
+    """The survivors' ages at the end, and the ages at its start of all that the recorded time inherited."""
+    if not _has_ages(run):
+        return None, None
+    ages = _of_kind(run, "final", "age", kind)
+    if "duration" not in run.parameters or "time" not in run.events:
+        return ages, None
+    start, stop = run.window
+    births = _of_kind(run, "events", "time", kind) - _of_kind(run, "events", "lifetime", kind)
+    births = np.concatenate([births, stop - ages])
+    return ages, start - births[births < start] if start else None
+
+
+def _from_events(point: Point, fit_from: float | None, fit_to: float | None) -> Histogram:
+    histogram = Histogram.empty(find_unit(run.events["lifetime"] for run in point.runs), fit_from, fit_to)
+    for run in point.runs:
+        histogram.add(histogram.count(run.events["lifetime"]), *_unfinished(run))
+    return histogram
+
+
+def _from_counts(point: Point) -> dict[str, Histogram]:
+    """A model that keeps its own counts leaves the short-lived out of its `events`."""
+    found = {kind: Histogram.empty(1) for kind in ("", *_KINDS)}
+    for run in point.runs:
+        stored = dict(run.lifetimes)
+        stored[""] = np.sum([stored[name] for name in stored.keys() - {"lower", "upper"}], axis=0)
+        for kind in found.keys() & stored.keys():
+            found[kind].add(found[kind].count(stored["lower"], stored[kind]), *_unfinished(run, kind))
+    parts = {within(point.label, kind): found[kind] for kind in _KINDS if found[kind].counts.any()}
+    return {point.label: found[""]} | (parts if len(parts) > 1 else {})
+
+
+@analysis(TAIL_QUANTITIES, parts=_KINDS, discards=True)
 def lifetimes(
     runs: Iterable[Run], *, fit_from: Positive | None = None, fit_to: Positive | None = None
 ) -> Tables:
-    """Lifetimes of the species that died, with power-law and exponential fits."""
+    """Species' lifetimes, and the law of their tail. Survivors count as censored."""
     sheets = Sheets()
     for point in group_points(runs):
-        for label, histogram in _histograms(point).items():
-            describe_tail(sheets, label, histogram, fit_from, fit_to)
+        first, notes = point.runs[0], [_NO_AGES] * (not all(map(_has_ages, point.runs)))
+        if "lifetimes" in first.groups and not first.discarded:
+            histograms = _from_counts(point)
+        else:
+            histograms = {point.label: _from_events(point, fit_from, fit_to)}
+            notes += ["with `discard`, only of species that reached min_peak"] * ("lifetimes" in first.groups)
+        for label, histogram in histograms.items():
+            describe_tail(sheets, label, histogram, fit_from, fit_to, "; ".join(notes))
     if "histogram" not in (tables := sheets.tables()):
         raise NoDataError("no species died")
     return tables

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.special import ndtri
 
 from ecosim._typing import Array
 from ecosim.analysis.intervals import gaps
@@ -12,10 +13,11 @@ from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Bins, Replicate
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
-from ecosim.stats.replicates import jackknife, mean_and_error, pooled_ratio
+from ecosim.stats.estimate import Estimate
+from ecosim.stats.replicates import jackknife, pooled_ratio
 
 _PERIODS_SHOWN, _ROWS_PER_PERIOD = 3, 100
-_INTERVAL_EDGES = (np.arange(25) + 0.5) / 8  # in periods, so that bins are centred on ½, 1 and 1½
+_INTERVAL_EDGES = (np.arange(25) + 0.5) / 8  # in periods
 _MIN_SAMPLES = 4  # in a period
 _MIN_EVENTS = 10
 
@@ -85,13 +87,28 @@ def _add_lags(sheets: Sheets, point: Point) -> None:
     shares = np.angle(predator / prey) / (2 * np.pi)
     sheets.average(point.label, "prey_lag", np.angle(prey) * period / (2 * np.pi), "time behind g(t)")
     sheets.average(point.label, "predator_lag", shares * period, "time behind the prey")
-    sheets.estimate(point.label, "predator_lag_share", *mean_and_error(shares), "the same, in periods")
+    sheets.average(point.label, "predator_lag_share", shares, "the same, in periods")
 
 
-def _bump(counts: Array) -> float:
-    """Any mixture of exponentials, a power law included, gives zero or less."""
-    half, whole, beyond = counts.sum(axis=0)[[3, 7, 11]] + 0.5
-    return math.log(whole / math.sqrt(half * beyond))
+def _bump(rows: Array) -> Estimate:
+    """The clearest excess of P(t) over its values a quarter or half a period either side.
+
+    Any mixture of exponentials, a power law included, has none. The interval allows for the search.
+    """
+    counts = rows.sum(axis=0)
+    triples = [(t - side, t, t + side) for side in (2, 4) for t in range(side, len(counts) - side)]
+    places = np.array([triple for triple in triples if counts[[*triple[:2]]].min() >= _MIN_EVENTS])
+    if not len(places):
+        return Estimate.none("too few intervals are near the period in length")
+    weights = np.array([-0.5, 1, -0.5])
+    values, errors = jackknife(
+        lambda rows: np.log(rows.mean(axis=0) + 0.5 / len(rows))[places] @ weights, rows
+    )
+    floors = np.sqrt(1 / (counts[places] + 0.5) @ weights**2)
+    best = (values / np.fmax(errors, floors)).argmax()
+    found = Estimate.floored(values[best], errors[best], len(rows), floors[best])
+    note = f"ln of P(t) over its neighbours, at t = {(places[best, 1] + 1) / 8:g} T; above 0 is a bump"
+    return found.covering(*found.interval(-ndtri(0.025 / len(places)))).noted(note)
 
 
 def _add_intervals(sheets: Sheets, point: Point) -> None:
@@ -100,11 +117,7 @@ def _add_intervals(sheets: Sheets, point: Point) -> None:
     share, error = pooled_ratio(rows[:, 1:], rows[:, :1])
     widths, centres = np.diff(_INTERVAL_EDGES) * period, _INTERVAL_EDGES[:-1] + 1 / 16
     sheets.add("intervals", point=point.label, periods=centres, density=share / widths, error=error / widths)
-    if rows[:, 1:].sum(axis=0)[[3, 7]].min() < _MIN_EVENTS:
-        sheets.refuse(point.label, "period_bump", "too few intervals are as long as the period")
-    else:
-        note = "ln of P(T) over the geometric mean of P(T/2) and P(3T/2); above 0 is a bump"
-        sheets.estimate(point.label, "period_bump", *jackknife(_bump, rows[:, 1:]), note)
+    sheets.estimate(point.label, "period_bump", _bump(rows[:, 1:]))
 
 
 @analysis(["rate_contrast", "prey_lag", "predator_lag", "predator_lag_share", "period_bump"], discards=True)

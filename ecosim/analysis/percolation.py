@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ecosim._typing import Array
-from ecosim.analysis.points import Point, group_curves, group_points, within
+from ecosim.analysis.points import group_curves, group_points, within
 from ecosim.analysis.shared.declare import analysis
-from ecosim.analysis.shared.sheets import Sheets, Tables
+from ecosim.analysis.shared.sheets import Sheets, Tables, cells
+from ecosim.analysis.shared.size_grid import ACTIVE_CLUSTER, CLUSTER, FROZEN, NAMES, RATE, RESAMPLES, Grid
 from ecosim.run import Run
+from ecosim.stats.collapse import scaling
+from ecosim.stats.estimate import BENT, DRIFTING, ONE_REPLICATE, SINGLE, Estimate
+from ecosim.stats.limits import extrapolate
 from ecosim.stats.lines import line_weights
-from ecosim.stats.replicates import bootstrap_error, mean_and_error, pooled_ratio, resampled_means
+from ecosim.stats.replicates import bootstrap_error
 from ecosim.stats.thresholds import Place, crossing, halfway, onset
 
-RATE, CLUSTER, FROZEN, ACTIVE_CLUSTER = range(4)
-_NAMES = ("rate", "cluster", "frozen", "active_cluster")
+_COLLAPSE = ("collapse_threshold", "collapse_height", "collapse_width")
 _QUANTITIES = (
     "extinction_threshold",
     "percolation_threshold",
@@ -25,91 +28,78 @@ _QUANTITIES = (
     "threshold_gap",
     "active_gap",
     "freezing_point",
+    *_COLLAPSE,
 )
-_RESAMPLES = 400
-_BENT = 3  # standard errors by which a size must miss the line in 1/N
+_NEAR = 6  # values of z about the crossing, which are collapsed
 
 
-class _Grid:
-    """Means as (resample, quantity, N, z), with NaN where no run is. Resample 0 is the data."""
+@dataclass(frozen=True)
+class _Threshold:
+    samples: Array  # by resample
+    systematic: float = math.nan
+    reason: str = ""
+    others: tuple[float, ...] = ()  # places that other readings of the curves give
+    doubts: dict[str, str] = field(default_factory=dict)  # the reason for each flag
 
-    def __init__(self, points: list[Point]) -> None:
-        self.sizes, rows = np.unique([point.parameters["N"] for point in points], return_inverse=True)
-        self.z, columns = np.unique([point.parameters["z"] for point in points], return_inverse=True)
-        replicates = [np.array([self._measure(run) for run in point.runs]) for point in points]
-        means, errors = np.array([mean_and_error(values) for values in replicates]).transpose(1, 0, 2)
-        self.means = np.full((_RESAMPLES + 1, len(_NAMES), len(self.sizes), len(self.z)), np.nan)
-        self.errors, self.replicates = self.means[0].copy(), np.zeros(self.means.shape[2:], int)
-        self.means[..., rows, columns] = np.vstack(
-            [[means], resampled_means(replicates, _RESAMPLES)]
-        ).swapaxes(1, 2)
-        self.errors[:, rows, columns], self.replicates[rows, columns] = errors.T, list(map(len, replicates))
-        self._pool_active(replicates, rows, columns)
-        self.has_errors = np.median(list(map(len, replicates))) > 1
+    def doubted(self, flag: str, why: str, *places: float) -> "_Threshold":
+        return replace(self, others=(*self.others, *places), doubts=self.doubts | {flag: why})
 
-    def _pool_active(self, replicates: list[Array], rows: Array, columns: Array) -> None:
-        """Weigh replicates by their extinctions too, so that one which stalled throughout counts little."""
-        weights = [values[:, RATE] + 1e-30 for values in replicates]
-        pairs = [
-            np.column_stack([w * v[:, ACTIVE_CLUSTER], w]) for w, v in zip(weights, replicates, strict=True)
-        ]
-        means, self.errors[ACTIVE_CLUSTER, rows, columns] = np.array(
-            [pooled_ratio(*pair.T) for pair in pairs]
-        ).T
-        resampled = resampled_means(pairs, _RESAMPLES)
-        self.means[:, ACTIVE_CLUSTER, rows, columns] = np.vstack(
-            [means, resampled[..., 0] / resampled[..., 1]]
+    def estimate(self, dof: float) -> Estimate:
+        if self.reason:
+            return Estimate.none(self.reason)
+        if not dof:
+            return Estimate.of(self.samples[0], math.nan, note=ONE_REPLICATE).noted("", SINGLE)
+        # Two or more points share the error.
+        found = Estimate.of(self.samples[0], bootstrap_error(self.samples[1:]), 2 * dof)
+        return (
+            found.doubted(self.systematic)
+            .covering(*self.others)
+            .noted("; ".join(self.doubts.values()), *self.doubts)
         )
 
-    @staticmethod
-    def _measure(run: Run) -> list[float]:
-        """In a stall the network gains links. R as the extinctions see it leaves such times out."""
-        summary, deaths = run.summary, run.series["extinctions"]
-        cluster = summary["largest_cluster"]
-        active = np.average(run.series["largest_cluster"], weights=deaths) if deaths.any() else cluster
-        return [summary["extinction_rate"] / run.parameters["N"], cluster, summary["frozen"], active]
-
-
-class _Threshold(NamedTuple):
-    samples: Array  # by resample
-    systematic: float
-    reason: str
+    def __sub__(self, lower: "_Threshold") -> "_Threshold":
+        ends = ((self.samples[0], *self.others), (lower.samples[0], *lower.others))
+        others = (min(ends[0]) - max(ends[1]), max(ends[0]) - min(ends[1]))
+        systematic, reason = math.hypot(self.systematic, lower.systematic), lower.reason or self.reason
+        return _Threshold(
+            self.samples - lower.samples, systematic, reason, others, self.doubts | lower.doubts
+        )
 
 
 def _unplaced(reason: str) -> _Threshold:
-    return _Threshold(np.full(_RESAMPLES + 1, np.nan), math.nan, reason)
+    return _Threshold(np.full(RESAMPLES + 1, np.nan), reason=reason)
 
 
-def _extrapolate(sheets: Sheets, label: str, grid: _Grid, quantity: int) -> Array:
-    """Lines in 1/N, with weights in proportion to N. Returns the limits, as (resample, z)."""
-    limits = np.full((_RESAMPLES + 1, len(grid.z)), np.nan)
+def _limits(sheets: Sheets, label: str, grid: Grid, quantity: int) -> list[Estimate]:
+    """Lines in 1/N where the sizes allow them. Few sizes prove little, so the interval allows any power."""
+    limits = []
     for column, z in enumerate(grid.z):
-        known = np.isfinite(grid.means[0, quantity, :, column])
-        sizes, means, errors = (
-            grid.sizes[known],
-            grid.means[:, quantity, known, column],
-            grid.errors[quantity, known, column],
-        )
-        row = {"limit": math.nan, "error": math.nan, "slope": math.nan, "bent": False}
-        note = "a limit needs two or more values of N"
-        if len(sizes) >= 2:
-            weights = line_weights(1 / sizes, sizes)
-            misfit = np.eye(len(sizes)) - np.column_stack([np.ones(len(sizes)), 1 / sizes]) @ weights
-            with np.errstate(all="ignore"):
-                misses = np.abs(misfit @ means[0]) / np.sqrt(misfit**2 @ errors**2 + 1e-24)
-            bent = len(sizes) > 2 and misses.max() > _BENT
-            error = np.sqrt(weights[0] ** 2 @ errors**2)
-            if bent:  # the smallest size then biases the limit, by about as much as leaving it out moves it
-                error = np.hypot(
-                    error, weights[0] @ means[0] - line_weights(1 / sizes[1:], sizes[1:])[0] @ means[0, 1:]
-                )
-            limits[:, column] = means @ weights[0]
-            row = {"limit": limits[0, column], "error": error, "slope": weights[1] @ means[0], "bent": bent}
-            note = (
-                "not straight in 1/N" if bent else "two sizes cannot test the line" if len(sizes) == 2 else ""
-            )
-        sheets.add("limits", point=label, quantity=_NAMES[quantity], z=z, **row, note=note)
+        data = grid.sizes, grid.means[0, quantity, :, column], grid.errors[quantity, :, column]
+        line, free = (extrapolate(*data, power, grid.dof or None) for power in (1, None))
+        bent = BENT in line.limit.flags and np.isfinite(data[1]).sum() > 2
+        fit = free if bent else line
+        found = fit.limit.covering(free.limit.low, free.limit.high)
+        found = found.noted(line.limit.note.rpartition("; ")[2], BENT) if bent else found
+        if quantity == RATE and grid.drifting[:, column].any():
+            late = extrapolate(grid.sizes, grid.late_rates[:, column], data[2], 1).limit
+            lowest = np.nanmin(grid.late_rates[:, column])
+            found = found.covering(late.value, lowest).noted("the rate is a transient", DRIFTING)
+        row = cells(found)
+        curve = {"limit": row.pop("value"), "slope": fit.amplitude, "power": fit.power, "bent": bent}
+        sheets.add("limits", point=label, quantity=NAMES[quantity], z=z, **curve, **row)
+        limits.append(found)
     return limits
+
+
+def _lines(grid: Grid, values: Array) -> Array:
+    """From (resample, N, z), the ends of lines in 1/N, with weights in proportion to N."""
+    ends = np.full((len(values), len(grid.z)), np.nan)
+    for column in range(len(grid.z)):
+        if (known := np.isfinite(values[0, :, column])).sum() >= 2:
+            ends[:, column] = (
+                values[:, known, column] @ line_weights(1 / grid.sizes[known], grid.sizes[known])[0]
+            )
+    return ends
 
 
 def _locate(find: Callable[..., Place], z: Array, *curves: Array) -> _Threshold:
@@ -119,100 +109,103 @@ def _locate(find: Callable[..., Place], z: Array, *curves: Array) -> _Threshold:
     samples = np.array([find(z, *resample).z for resample in zip(*curves, strict=True)])
     if np.isnan(samples).mean() > 1 / 3:
         return _unplaced("the replicates scatter too much to place it")
-    return _Threshold(samples, found.resolution, "")
+    return _Threshold(samples, found.resolution)
+
+
+def _onset_of_limit(grid: Grid, quantity: int, limits: list[Estimate]) -> _Threshold:
+    """The tangent assumes a linear rise. A limit that is clearly above 0 before it refutes that."""
+    if len(grid.sizes) < 2:
+        return _unplaced("a limit needs two or more values of N")
+    ends = _lines(grid, grid.means[:, quantity])
+    if (found := _locate(onset, grid.z, ends)).reason:
+        return found
+    place, step = found.samples[0], np.median(np.diff(grid.z))
+    foot = (grid.z > place - 2 * step) & (np.fmax.accumulate(ends[0]) <= np.nanmax(ends[0]) / 2)
+    if any(BENT in limit.flags for limit, near in zip(limits, foot, strict=True) if near):
+        readings = np.array([limit.value for limit in limits]), grid.means[0, quantity, -1]
+        found = found.doubted(BENT, "the limits near it are bent", *(onset(grid.z, y).z for y in readings))
+    risen = np.array([limit.low > 0 for limit in limits]) & (grid.z < place)
+    if risen[max(np.count_nonzero(grid.z < place) - 1, 0)]:
+        flat = grid.z[~risen & (grid.z < place)]
+        found = found.doubted(BENT, "the rise is not linear", flat[-1] if len(flat) else grid.z[0] - step)
+    return found
+
+
+def _with_drift(found: _Threshold, z: Array, drifting: Array, late: Array) -> _Threshold:
+    if found.reason or not drifting[z > found.samples[0] - np.median(np.diff(z))].any():
+        return found
+    return found.doubted(DRIFTING, "some rates are transients", onset(z, late).z)
 
 
 def _report(
-    sheets: Sheets, label: str, grid: _Grid, size: float, name: str, found: _Threshold, method: str
+    sheets: Sheets, label: str, grid: Grid, size: float, name: str, found: _Threshold, how: str
 ) -> None:
-    value, error = found.samples[0], math.nan
-    if grid.has_errors and not found.reason:
-        error = math.hypot(bootstrap_error(found.samples[1:]), found.systematic)
-    note = found.reason or method
-    sheets.estimate(label if math.isinf(size) else within(label, f"N={size}"), name, value, error, note)
-    interval = {"low": value - 1.96 * error, "high": value + 1.96 * error}
-    sheets.add(
-        "thresholds",
-        point=label,
-        quantity=name,
-        N=float(size),
-        value=value,
-        error=error,
-        **interval,
-        note=note,
-    )
+    estimate = found.estimate(grid.dof)
+    estimate = estimate if found.reason else replace(estimate, note=how).noted(estimate.note)
+    sheets.estimate(label if math.isinf(size) else within(label, f"N={size}"), name, estimate)
+    sheets.add("thresholds", point=label, quantity=name, N=float(size), **cells(estimate))
 
 
-def _crossings(sheets: Sheets, label: str, grid: _Grid, quantity: int, name: str) -> _Threshold:
+def _crossings(sheets: Sheets, label: str, grid: Grid, quantity: int, name: str) -> _Threshold:
     """R·N^⅓ of each size against a size half as large or less. The largest pair stands for the limit."""
     scaled = grid.means[:, quantity] * np.cbrt(grid.sizes)[:, None]
     found = [_unplaced("a crossing needs two or more values of N")]
     for row, size in list(enumerate(grid.sizes))[1:]:
         partner = max(0, int((grid.sizes <= size / 2).sum()) - 1)
         found.append(_locate(crossing, grid.z, scaled[:, partner], scaled[:, row]))
-        method = f"R·N^⅓ crosses that of N = {grid.sizes[partner]}"
-        _report(sheets, label, grid, size, name, found[-1], method)
+        _report(
+            sheets, label, grid, size, name, found[-1], f"R·N^⅓ crosses that of N = {grid.sizes[partner]}"
+        )
     drift = np.nan_to_num(found[-1].samples[0] - found[max(len(found) - 2, 0)].samples[0]) / 2
-    return found[-1]._replace(systematic=math.hypot(found[-1].systematic, drift))
+    return replace(found[-1], systematic=math.hypot(found[-1].systematic, drift))
 
 
-def _gap(upper: _Threshold, lower: _Threshold) -> _Threshold:
-    systematic = math.hypot(upper.systematic, lower.systematic)
-    return _Threshold(upper.samples - lower.samples, systematic, lower.reason or upper.reason)
+def _add_collapse(sheets: Sheets, label: str, grid: Grid, middle: float) -> None:
+    """A check on the crossing that assumes no exponent."""
+    near = np.argsort(abs(grid.z - middle))[: _NEAR * math.isfinite(middle)]
+    places = np.meshgrid(grid.sizes, grid.z[near], indexing="ij")
+    data = (*places, grid.means[0, CLUSTER][:, near], grid.errors[CLUSTER][:, near])
+    found = scaling(*(values.ravel() for values in data))
+    for name, estimate in zip(_COLLAPSE, found.estimates, strict=True):
+        sheets.estimate(label, name, estimate, "by the collapse of R about its crossing")
 
 
-def _analyse(sheets: Sheets, label: str, grid: _Grid) -> None:
-    for row, size in enumerate(grid.sizes):
-        known, columns = grid.replicates[row] > 0, {}
-        for quantity, name in enumerate(_NAMES):
-            columns[name] = grid.means[0, quantity, row, known]
-            columns[f"{name}_error"] = grid.errors[quantity, row, known]
-        sheets.add(
-            "curves", point=label, N=size, z=grid.z[known], replicates=grid.replicates[row, known], **columns
-        )
-        rates, frozen = grid.means[:, RATE, row], grid.means[:, FROZEN, row]
-        _report(
-            sheets,
-            label,
-            grid,
-            size,
-            "extinction_threshold",
-            _locate(onset, grid.z, rates),
-            "tangent to τ⁻¹/N",
-        )
-        _report(
-            sheets,
-            label,
-            grid,
-            size,
-            "freezing_point",
-            _locate(halfway, grid.z, frozen),
-            "half the runs freeze",
-        )
+def _add_size(sheets: Sheets, label: str, grid: Grid, row: int) -> None:
+    size, known = grid.sizes[row], grid.replicates[row] > 0
+    columns = {"z": grid.z, "replicates": grid.replicates[row], "drifting": grid.drifting[row]}
+    for quantity, name in enumerate(NAMES):
+        columns |= {name: grid.means[0, quantity, row], f"{name}_error": grid.errors[quantity, row]}
+    sheets.add("curves", point=label, N=size, **{name: column[known] for name, column in columns.items()})
+    found = _locate(onset, grid.z, grid.means[:, RATE, row])
+    found = _with_drift(found, grid.z, grid.drifting[row], grid.late_rates[row])
+    _report(sheets, label, grid, size, "extinction_threshold", found, "tangent to τ⁻¹/N")
+    found = _locate(halfway, grid.z, grid.means[:, FROZEN, row])
+    _report(sheets, label, grid, size, "freezing_point", found, "half the runs freeze")
 
-    limits = [_extrapolate(sheets, label, grid, quantity) for quantity in (RATE, CLUSTER)]
-    extinction, cluster = (_locate(onset, grid.z, limit) for limit in limits)
-    if len(grid.sizes) < 2:
-        extinction = cluster = _unplaced("a limit needs two or more values of N")
+
+def _analyse(sheets: Sheets, label: str, grid: Grid) -> None:
+    for row in range(len(grid.sizes)):
+        _add_size(sheets, label, grid, row)
+    extinction, cluster = (_onset_of_limit(grid, q, _limits(sheets, label, grid, q)) for q in (RATE, CLUSTER))
+    extinction = _with_drift(
+        extinction, grid.z, grid.drifting.sum(axis=0) > 0, _lines(grid, grid.late_rates[None])[0]
+    )
     crossed = _crossings(sheets, label, grid, CLUSTER, "percolation_crossing")
     active = _crossings(sheets, label, grid, ACTIVE_CLUSTER, "active_crossing")
-    for name, found, method in [
-        ("extinction_threshold", extinction, "tangent to τ⁻¹/N, as N → ∞"),
-        (
-            "percolation_threshold",
-            cluster,
-            "tangent to R, as N → ∞; runs low, since R is not linear in 1/N there",
-        ),
+    for name, found, how in [
+        ("extinction_threshold", extinction, "tangent to τ⁻¹/N, by lines in 1/N"),
+        ("percolation_threshold", cluster, "tangent to R, by lines in 1/N, which runs low"),
         (
             "percolation_crossing",
             crossed,
             "crossing of R·N^⅓ for the largest sizes, with half its last drift",
         ),
         ("active_crossing", active, "the same, with R averaged over extinctions and not over time"),
-        ("threshold_gap", _gap(crossed, extinction), "percolation_crossing less extinction_threshold"),
-        ("active_gap", _gap(active, extinction), "active_crossing less extinction_threshold"),
+        ("threshold_gap", crossed - extinction, "percolation_crossing less extinction_threshold"),
+        ("active_gap", active - extinction, "active_crossing less extinction_threshold"),
     ]:
-        _report(sheets, label, grid, math.inf, name, found, method)
+        _report(sheets, label, grid, math.inf, name, found, how)
+    _add_collapse(sheets, label, grid, crossed.samples[0])
 
 
 @analysis(
@@ -226,5 +219,5 @@ def percolation(runs: Iterable[Run]) -> Tables:
     """τ⁻¹/N and R against z for each N and for N → ∞, the share of frozen runs, and both thresholds."""
     sheets = Sheets()
     for label, points in group_curves(group_points(runs), "N", "z").items():
-        _analyse(sheets, label, _Grid(points))
+        _analyse(sheets, label, Grid(points))
     return sheets.tables()

@@ -1,8 +1,7 @@
 """The low- and high-diversity phases: the switch between them, and each one's averages and spectra."""
 
-from collections import defaultdict
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -13,9 +12,10 @@ from ecosim.analysis.shared.columns import choose_columns, per_column, running_m
 from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Columns
 from ecosim.analysis.shared.sheets import Sheets, Tables
-from ecosim.analysis.shared.spectra import Spectrum, binned_spectrum, has_spectrum
+from ecosim.analysis.shared.spectra import Spectra
 from ecosim.analysis.shared.switch import HIGH, JUMP, PHASES, Phases, Switch, split_phases
 from ecosim.run import Run
+from ecosim.stats.means import share, student_mean
 from ecosim.values import Number
 
 Jump = Annotated[Number, Field(gt=1)]
@@ -63,24 +63,24 @@ def _averages(run: Run, phases: Phases) -> dict[str, dict[str, float]]:
 
 
 def _add_switches(sheets: Sheets, point: Point, switches: list[Switch | None]) -> None:
-    rows = []
-    for run, switch in zip(point.runs, switches, strict=True):
-        row: list[Any] = [np.nan] * 3
+    rows = np.full((len(switches), 3), np.nan)
+    for row, run, switch in zip(rows, point.runs, switches, strict=True):
         if switch:
-            time, after = run.series["time"], run.series["diversity"][switch.stop :]
-            row = [time[switch.start], time[switch.stop] - time[switch.start], np.mean(after < switch.divide)]
-        rows.append(row)
+            time = run.series["time"]
+            row[:] = time[switch.start], time[switch.stop] - time[switch.start], switch.relapse is not None
         about = {"point": point.label, "replicate": run.replicate, "status": run.status}
-        sheets.add("switches", **about, time=float(row[0]), duration=float(row[1]), relapse=float(row[2]))
-    sheets.average(point.label, "switched_share", [switch is not None for switch in switches])
-    for (quantity, note), values in zip(_SWITCH_NOTES.items(), np.array(rows, float).T, strict=True):
-        sheets.average(point.label, quantity, values, note)
+        sheets.add("switches", **about, time=row[0], duration=row[1], relapse=row[2])
+    switched = np.isfinite(rows[:, 0]).sum()
+    sheets.estimate(point.label, "switched_share", share(switched, len(rows)))
+    found = student_mean(rows[:, 0]), student_mean(rows[:, 1]), share(np.nansum(rows[:, 2]), switched)
+    for (quantity, note), estimate in zip(_SWITCH_NOTES.items(), found, strict=True):
+        sheets.estimate(point.label, quantity, estimate, note)
 
 
 def _add_example(sheets: Sheets, label: str, run: Run) -> None:
     time = run.series["time"]
     places, width = thinned(len(time), 2048), max(1, len(time) // 32)
-    for column in choose_columns([run], _COLUMNS):
+    for column in choose_columns([run], [name for name in _COLUMNS if name in run.series]):
         values = run.series[column]
         rows = {"time": time[places], "value": values[places].astype(float)}
         sheets.add("values", point=label, column=column, **rows, mean=running_mean(values, width, places))
@@ -89,16 +89,13 @@ def _add_example(sheets: Sheets, label: str, run: Run) -> None:
 
 
 def _add_spectra(sheets: Sheets, point: Point, split: list[Phases], column: str) -> None:
-    spacing, spectra = point.parameters["sample_every"], defaultdict(list)
-    for run, phases in zip(point.runs, split, strict=True):
-        values = run.series[column]
-        for phase, part in phases.items():
-            if has_spectrum(values[part]):
-                spectra[phase].append(binned_spectrum(values[part], spacing))
-    for phase, replicates in spectra.items():
-        spectrum, label = Spectrum(np.array(replicates), spacing), within(point.label, phase)
-        line = spectrum.fit(sheets, label, f"{column}_slope", spectrum.bins(None, None))
-        spectrum.tabulate(sheets, line, point=label, column=column)
+    for phase in dict.fromkeys(phase for phases in split for phase in phases):
+        spans = (
+            (run, phases[phase]) for run, phases in zip(point.runs, split, strict=True) if phase in phases
+        )
+        spectra, label = Spectra.of(column, spans), within(point.label, phase)
+        if found := spectra.fit(sheets, label, "slope", None, None):
+            spectra.tabulate(sheets, label, found)
 
 
 @analysis(

@@ -9,19 +9,21 @@ from pydantic import Field
 
 from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, Point, group_points, within
+from ecosim.analysis.shared.columns import spacing_of
 from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Positive
 from ecosim.analysis.shared.sheets import Sheets, Tables
-from ecosim.analysis.shared.tails import TAIL_QUANTITIES, Histogram, count_values, describe_tail
+from ecosim.analysis.shared.tails import TAIL_QUANTITIES, describe_tail
 from ecosim.run import Run
-from ecosim.stats.replicates import jackknife, pooled_ratio
+from ecosim.stats.histograms import Histogram
+from ecosim.stats.replicates import jackknifed, pooled_ratio
 
 Cutoffs = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=8)]
 _BINS, _CENTRE_BINS = 161, 21
 
 
 def entropy_rate(run: Run) -> Array:
-    return np.diff(np.log(run.series["diversity"].astype(float))) / run.parameters["sample_every"]
+    return np.diff(np.log(run.series["diversity"].astype(float))) / spacing_of(run)
 
 
 def quiet_lengths(rate: Array, cutoff: float) -> Array:
@@ -40,34 +42,32 @@ def _gaussian(centres: Array, rows: Array) -> list[float]:
     return [math.exp(height), math.sqrt(-0.5 / curvature) if curvature < 0 else math.nan]
 
 
-def _describe(sheets: Sheets, point: Point, cutoffs: Iterable[float]) -> dict[float, Histogram]:
-    """One pass over the runs. The longest of them sets the bins of dS/dt."""
+def _describe(sheets: Sheets, point: Point, periods: dict[float, Histogram]) -> bool:
+    """Fills `periods`, in one pass over the runs. The longest of them sets the bins of dS/dt."""
     longest = max(point.runs, key=lambda run: run.window[1])
     rate = np.abs(entropy_rate(longest))
     if not rate.any():
-        return {}
+        return False
     middle, far = np.quantile(rate[rate > 0], [0.5, 0.999])
     edges, inner = np.linspace(-far, far, _BINS + 1), np.linspace(-middle, middle, _CENTRE_BINS + 1)
-    wide, narrow, periods = [], [], []
+    wide, narrow = [], []
     for run in point.runs:
         rate = entropy_rate(run)
         wide.append([len(rate), *np.histogram(rate, edges)[0]])
         narrow.append([len(rate), *np.histogram(rate, inner)[0]])
-        periods.append([count_values(quiet_lengths(rate, cutoff), whole=True) for cutoff in cutoffs])
-    (height, width), errors = jackknife(
-        lambda rows: _gaussian((inner[1:] + inner[:-1]) / 2, rows), np.array(narrow)
-    )
-    sheets.estimate(
-        point.label, "centre_width", width, errors[1], "sd of a Gaussian fitted to the central half"
-    )
+        for cutoff, histogram in periods.items():
+            still_quiet = len(rate) - 2 - np.flatnonzero(np.abs(rate) >= cutoff)[-1:]
+            lengths = quiet_lengths(rate, cutoff) * histogram.unit
+            histogram.add(histogram.count(lengths), still_quiet[still_quiet >= 0] * histogram.unit)
+    height, width = jackknifed(lambda rows: _gaussian((inner[1:] + inner[:-1]) / 2, rows), np.array(narrow))
+    sheets.estimate(point.label, "centre_width", width, "sd of a Gaussian fitted to the central half")
     share, error = pooled_ratio(np.array(wide)[:, 1:], np.array(wide)[:, :1])
     centres, step = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
-    gaussian = height * np.exp(-0.5 * (centres / width) ** 2)
+    gaussian = height.value * np.exp(-0.5 * (centres / width.value) ** 2)
     sheets.add(
         "rates", point=point.label, rate=centres, density=share / step, error=error / step, gaussian=gaussian
     )
-    spacing = point.parameters["sample_every"]
-    return {cutoff: Histogram(np.array(periods)[:, i], True, spacing) for i, cutoff in enumerate(cutoffs)}
+    return True
 
 
 @analysis(
@@ -85,7 +85,8 @@ def quiet(
     """The histogram of dS/dt, and the durations for which |dS/dt| stays under each cutoff."""
     sheets = Sheets()
     for point in group_points(runs):
-        for cutoff, histogram in _describe(sheets, point, cutoffs).items():
+        periods = {cutoff: Histogram.empty(spacing_of(point.runs[0]), fit_from, fit_to) for cutoff in cutoffs}
+        for cutoff, histogram in periods.items() if _describe(sheets, point, periods) else ():
             label = within(point.label, f"cutoff={cutoff:g}")
             sheets.add("cutoffs", point=point.label, cutoff=cutoff, curve=label)
             describe_tail(sheets, label, histogram, fit_from, fit_to)

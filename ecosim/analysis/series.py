@@ -6,7 +6,7 @@ import numpy as np
 
 from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, group_points
-from ecosim.analysis.shared.columns import choose_columns, per_column, running_mean, thinned
+from ecosim.analysis.shared.columns import choose_columns, per_column, running_mean, spacing_of, thinned
 from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Columns, Count, Positive, Replicate, Time
 from ecosim.analysis.shared.sheets import Sheets, Tables
@@ -37,7 +37,7 @@ def series(
     sheets, points = Sheets(), group_points(runs)
     for point in points[:max_points]:
         run = point.replicate(replicate)
-        time, spacing = run.series["time"], point.parameters.get("sample_every", 1)
+        time, spacing = run.series["time"], spacing_of(run)
         inside = np.flatnonzero((time >= start) & (time <= (np.inf if stop is None else stop)))
         if not len(inside):
             continue

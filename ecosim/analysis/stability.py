@@ -11,6 +11,7 @@ from ecosim.analysis.points import group_curves, group_points
 from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.run import Run
+from ecosim.stats.estimate import Estimate
 from ecosim.stats.replicates import share_and_error
 
 
@@ -26,7 +27,11 @@ def _fit_logistic(x: Array, successes: Array, trials: Array) -> tuple[Array, Arr
     odds = (midpoint - x) / (width := np.exp(log_width))
     gradient = np.array([np.ones(len(x)), -odds]) / width
     information = (gradient * trials * expit(odds) * expit(-odds)) @ gradient.T
-    return np.array([midpoint, width]), np.sqrt(np.diag(np.linalg.inv(information)))
+    # Where the curve is not quite logistic, the misfit widens the errors.
+    variances = (trials * expit(odds) * expit(-odds)).clip(1e-300)
+    misses = ((successes - trials * expit(odds)) ** 2 / variances)[variances > 1]
+    scale = max(1, misses.sum() / max(len(misses) - 2, 1))
+    return np.array([midpoint, width]), np.sqrt(scale * np.diag(np.linalg.inv(information)))
 
 
 @analysis(["midpoint", "width"], points=False, along=("complexity",))
@@ -54,6 +59,6 @@ def stability(runs: Iterable[Run]) -> Tables:
                 sheets.refuse(label, quantity, "the grid does not resolve the fall from stable to unstable")
             continue
         values, errors = _fit_logistic(complexity, stable, trials)
-        for row in zip(("midpoint", "width"), values, errors, strict=True):
-            sheets.estimate(label, *row, "of a logistic curve")
+        for quantity, *found in zip(("midpoint", "width"), values, errors, strict=True):
+            sheets.estimate(label, quantity, Estimate.of(*found), "of a logistic curve")
     return sheets.tables()

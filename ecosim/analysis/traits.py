@@ -10,7 +10,7 @@ from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.sheets import Sheets, Tables
 from ecosim.models.network.parameters import TRAIT_EXPONENTS
 from ecosim.run import Run
-from ecosim.stats.replicates import jackknife, mean_and_error
+from ecosim.stats.replicates import jackknifed, mean_and_error
 
 _SIGMAS = 3
 
@@ -61,14 +61,14 @@ def traits(runs: Iterable[Run]) -> Tables:
         means = np.array([run.summary["mean_trait"] for run in point.runs])
         sheets.average(label, "mean_trait", means)
         sheets.average(label, "shift", means - prior_mean, "mean k, less that of p(k)")
-        distance = jackknife(lambda rows, p=prior_deciles: np.abs(rows.mean(axis=0) - p).mean() / 2, deciles)
-        sheets.estimate(label, "distance", *distance, "total variation from p(k), over deciles")
+        distance = jackknifed(lambda rows, p=prior_deciles: np.abs(rows.mean(axis=0) - p).mean() / 2, deciles)
+        sheets.estimate(label, "distance", distance[0], "total variation from p(k), over deciles")
         if len(deciles) < 2:
             sheets.refuse(label, "maxima", "telling peaks from noise needs two or more replicates")
         else:
             noise = _SIGMAS * np.sqrt(2 * np.mean(error**2))
-            maxima = jackknife(lambda rows, noise=noise: count_maxima(rows.mean(axis=0), noise), deciles)
-            sheets.estimate(label, "maxima", *maxima, f"over deciles, parted by {_SIGMAS} standard errors")
+            maxima = jackknifed(lambda rows, noise=noise: count_maxima(rows.mean(axis=0), noise), deciles)
+            sheets.estimate(label, "maxima", maxima[0], f"over deciles, parted by {_SIGMAS} standard errors")
     if "histogram" not in (tables := sheets.tables()):
         raise NoDataError("no run has a sample; lower sample_every")
     return tables

@@ -83,7 +83,7 @@ class Claim(Keys):
     below: Number | None = None
     """The claim holds if the value is below this."""
     sigmas: Number = Field(2, ge=0)
-    """Standard errors by which the value must clear a bound."""
+    """The interval that must clear the bounds has the coverage of this many Gaussian errors."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -128,5 +128,5 @@ def replay_run(path: Path, run_id: str | None, plugins: list[str]) -> bool:
             print(f"  {key} was {stored.provenance[key]}, and is {fresh.provenance[key]}")
     for release in earlier_codes(type(get_model(stored.model))):
         if release.code == stored.provenance["code_hash"]:
-            print(f"Release {release.version} made the stored run. {_since(release)}")
+            print(f"Release {stored.provenance['version']} made the stored run. {_since(release)}")
     return False

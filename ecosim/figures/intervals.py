@@ -5,21 +5,20 @@ from typing import Any
 
 from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.style import Plate, by, dots, legend, look, pages, panels, styled
-from ecosim.figures.tails import describe_fits, draw_tails
-from ecosim.figures.words import estimate, timed
+from ecosim.figures.tails import FITS, PER_PLATE, draw_tails
+from ecosim.figures.words import found, timed
 from ecosim.models.base import Model
 
 
 @styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     linear = dict(by(tables["linear"]))
-    for name, curves in pages(tables["histogram"]):
-        figure, (left, right) = panels(1, 2)
-        means = [estimate(tables, label, "mean_interval")[0] for label, _ in curves]
-        draw_tails(
-            left, [(label, rows[rows["upper"] > min(means) / 100]) for label, rows in curves], "exponential"
-        )
-        left.set(xlabel=timed("interval $t$", model), ylabel="$P(t)$")
+    for name, curves in pages(tables["histogram"], PER_PLATE):
+        figure, (left, right) = panels(1, 2, height=3.8)
+        means = [found(tables, label, "mean_interval").value for label, _ in curves]
+        shown = [(label, rows[~(rows["upper"] <= min(means) / 100)]) for label, rows in curves]
+        draw_tails(left, tables, shown, timed("interval $t$", model))
+        left.set(ylabel="$P(t)$")
         # In units of each mean, so that curves of very different width can share linear axes.
         right.set(yscale="log", xlabel=r"$t\,/\,\langle t \rangle$", ylabel=r"$\langle t \rangle\, P(t)$")
         for index, ((label, _), mean) in enumerate(zip(curves, means, strict=True)):
@@ -34,11 +33,7 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
             )
         limits = {"xlim": (0, right.get_xlim()[1]), "ylim": right.get_ylim()}
         for index, ((_, rows), mean) in enumerate(zip(curves, means, strict=True)):
-            for law, dashes in (("power_law", "-"), ("exponential", "--")):
-                right.plot(
-                    rows["time"] / mean, rows[law] * mean, dashes, color=look(index)["color"], linewidth=0.9
-                )
+            right.plot(rows["time"] / mean, rows["fit"] * mean, color=look(index)["color"], linewidth=0.9)
         right.set(**limits)
         legend(figure)
-        fits = describe_fits(tables, [label for label, _ in curves])
-        yield Plate(name, figure, f"Times between extinctions, on (a) log-log and (b) lin-log axes. {fits}")
+        yield Plate(name, figure, f"Times between extinctions, on (a) log-log and (b) lin-log axes. {FITS}")

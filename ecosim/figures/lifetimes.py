@@ -11,4 +11,6 @@ from ecosim.models.base import Model
 
 @styled
 def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
-    return tail_plates(tables, model, "lifetime", "Lifetimes of the species that died in the recorded time.")
+    return tail_plates(
+        tables, model, "lifetime", "Lifetimes of species, allowing for those still alive at the end."
+    )

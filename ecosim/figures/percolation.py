@@ -30,6 +30,9 @@ def _by_size(axes: Axes, curves: pd.DataFrame, column: str, power: float = 0) ->
     for index, (size, rows) in enumerate(by(curves, "N")):
         values, errors = rows[column] * size**power, rows[f"{column}_error"] * size**power
         dots(axes, rows["z"], values, errors, index, f"$N$ = {size}", **JOINED)
+        if column == "rate" and (drifting := rows["drifting"]).any():
+            style: dict[str, Any] = {"markersize": 7, "markerfacecolor": "none", "markeredgewidth": 0.5}
+            axes.plot(rows["z"][drifting], values[drifting], "s", color="0.3", label="a transient", **style)
     axes.set_xlabel(_Z)
 
 
@@ -94,7 +97,7 @@ class _Study:
         figure, axes = panels(1, 2)
         shades = ListedColormap(mpl.colormaps["viridis"](np.linspace(0, 0.9, 128)))
         scale = ScalarMappable(Normalize(self.curves["z"].min(), self.curves["z"].max()), shades)
-        ends = np.array([0, 1 / self.curves["N"].min()])
+        ends = np.linspace(0, 1, 60) ** 3 / self.curves["N"].min()
         for panel, (quantity, text) in zip(axes, _LABELS.items(), strict=True):
             lines = self.limits[self.limits["quantity"] == quantity].set_index("z")
             for z, rows in by(self.curves, "z"):
@@ -102,17 +105,16 @@ class _Study:
                 dots(panel, 1 / rows["N"], rows[quantity], rows[f"{quantity}_error"], color=colour)
                 panel.plot(
                     ends,
-                    line["limit"] + line["slope"] * ends,
+                    line["limit"] + line["slope"] * ends ** line["power"],
                     "--" if line["bent"] else "-",
                     color=colour,
                     linewidth=0.7,
                 )
-            panel.set(xlabel="$1/N$", ylabel=text, xlim=(0, 1.04 * ends[1]))
+            panel.set(xlabel="$1/N$", ylabel=text, xlim=(0, 1.04 * ends[-1]))
             panel.locator_params(axis="x", nbins=4)
         figure.colorbar(scale, ax=axes, label="$z$", pad=0.02)
         caption = (
-            "The fits against 1/N. A dashed line misses a size by over 3 standard errors, and its limit "
-            "has a wider error."
+            "The fits against 1/N. Where a straight line fails, a dashed curve has a fitted power of 1/N."
         )
         return self.plate("extrapolation", figure, caption)
 

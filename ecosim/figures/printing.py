@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from ecosim.store.files import written_aside
 
@@ -53,8 +53,13 @@ def journal_style() -> Iterator[None]:
 def _thin_ticks(axes: Axes) -> None:
     """Over many decades minor ticks are a blur, and they take most of the time to draw."""
     for axis, limits in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
-        if axis.get_scale() == "log" and np.ptp(np.log10(limits)) > 3:
+        decades = np.ptp(np.log10(limits)) if axis.get_scale() == "log" else 0
+        if decades > 3:
             axis.set_minor_locator(NullLocator())
+        elif 0.5 < decades < 2 and isinstance(
+            axis.get_minor_locator(), LogLocator
+        ):  # or their labels collide
+            axis.set_minor_locator(LogLocator(subs=(3,) if axis is axes.xaxis else (2, 5)))
 
 
 def _print(figure: Figure, target: Any, **options: Any) -> None:

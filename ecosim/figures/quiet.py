@@ -5,8 +5,8 @@ from typing import Any
 
 from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.style import COLOURS, Plate, by, dots, heading, legend, named, panels, styled
-from ecosim.figures.tails import draw_tails
-from ecosim.figures.words import BARS, quoted, timed
+from ecosim.figures.tails import FITS, draw_tails
+from ecosim.figures.words import timed
 from ecosim.models.base import Model
 
 
@@ -15,7 +15,7 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
     histograms = dict(by(tables["histogram"])) if "histogram" in tables else {}
     cutoffs = dict(by(tables["cutoffs"]))
     for label, rows in by(tables["rates"]):
-        figure, (rates, periods) = panels(1, 2)
+        figure, (rates, periods) = panels(1, 2, height=3.8)
         rates.set(yscale="log", xlabel=timed("d$S$/d$t$", model, inverse=True), ylabel="probability density")
         dots(rates, rows["rate"], rows["density"], rows["error"], color="0.35", markersize=2)
         rates.set_ylim(rates.get_ylim())
@@ -26,7 +26,7 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
                 rates.axvline(sign * cutoff, color=COLOURS[index], linewidth=0.6, zorder=0)
         curves = [(f"cutoff {row.cutoff:g}", histograms[row.curve]) for row in found.itertuples()]
         if curves:
-            draw_tails(periods, curves)
+            draw_tails(periods, tables, curves, timed("quiet period", model))
         else:
             periods.text(
                 0.5,
@@ -35,14 +35,11 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
                 ha="center",
                 transform=periods.transAxes,
             )
-        periods.set(xlabel=timed("quiet period", model), ylabel="probability density")
+        periods.set(ylabel="probability density")
         heading(figure, label)
         legend(figure)
-        exponents = "; ".join(
-            f"{quoted(tables, row.curve, 'exponent')} ({row.cutoff:g})" for row in found.itertuples()
-        )
         caption = (
             "(a) The rate of change of the entropy, with the cutoffs marked. (b) Durations for which "
-            f"|dS/dt| stays under each. Maximum-likelihood exponents: {exponents or 'none'}. {BARS}"
+            f"|dS/dt| stays under each. {FITS}"
         )
         yield Plate(named(label), figure, caption)

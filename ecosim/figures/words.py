@@ -1,13 +1,18 @@
 """Labels and captions."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
-from ecosim.analysis.shared.sheets import Tables
+import pandas as pd
+
+from ecosim.analysis.shared.sheets import Tables, from_cells
 from ecosim.figures.style import named, plain
 from ecosim.models.base import Model
+from ecosim.stats.estimate import BENT, DRIFTING, Estimate
 from ecosim.values.text import with_error
 
+_LISTED = 4
 BARS = "Bars are standard errors over replicates."
 
 
@@ -18,20 +23,31 @@ def timed(label: str, model: Model[Any], inverse: bool = False) -> str:
     return f"{label} ({'1 / ' * inverse}{plain(model.time_unit)})"
 
 
-def estimate(tables: Tables, point: str, quantity: str) -> tuple[float, float]:
+def found(tables: Tables, point: str, quantity: str) -> Estimate:
     table = tables["estimates"]
-    row = table[(table["point"] == point) & (table["quantity"] == quantity)]
-    return (row["value"].iloc[0], row["error"].iloc[0]) if len(row) else (float("nan"), float("nan"))
+    rows = table[(table["point"] == point) & (table["quantity"] == quantity)]
+    return from_cells(rows.iloc[0]) if len(rows) else Estimate.none("")
+
+
+def spelt(estimate: Estimate) -> str:
+    """A flagged number is given by its interval, since its error says too little."""
+    flags = ", ".join(sorted(estimate.flags))
+    text = with_error(estimate.value, estimate.error)
+    if estimate.flags & {BENT, DRIFTING} and estimate.high > estimate.low:
+        text = f"{estimate.low:.3g} to {estimate.high:.3g}"
+    return re.sub(r"(?<!e)-", "−", text) + f" ({flags})" * bool(flags)
 
 
 def quoted(tables: Tables, point: str, quantity: str) -> str:
-    return with_error(*estimate(tables, point, quantity)).replace("-", "−")
+    return spelt(found(tables, point, quantity))
 
 
 def listed(tables: Tables, points: Iterable[str], quantity: str) -> str:
-    """The quantity at each point, for a caption."""
-    values = (f"{quoted(tables, point, quantity)}{named(point) and f' ({point})'}" for point in points)
-    return "; ".join(values)
+    """The quantity at each point, or its range over many, for a caption."""
+    if len(points := list(points)) > _LISTED:
+        values = pd.Series([found(tables, point, quantity).value for point in points])
+        return f"{values.min():.3g} to {values.max():.3g}, over {len(points)} points"
+    return "; ".join(f"{quoted(tables, p, quantity)}{named(p) and f' for {p}'}" for p in points)
 
 
 def families(columns: Iterable[str]) -> dict[str, dict[str, str]]:

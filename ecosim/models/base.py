@@ -78,6 +78,7 @@ class Model(ABC, Generic[P]):
     # Where these are given, summary values follow an analysis's `discard`, and are checked for drift.
     averages: ClassVar[dict[str, str]] = {}  # summary value -> the column of the series that it averages
     rate_of_events: ClassVar[str] = ""  # the summary value that is the rows of `events` in a unit of time
+    shares: ClassVar[tuple[str, ...]] = ()  # summary values that are 1 or 0, for yes or no
     summed: ClassVar[tuple[str, ...]] = ()  # columns of the series that add up all since the last sample
 
     @abstractmethod

@@ -2,59 +2,56 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import pandas as pd
 
+from ecosim.analysis.shared.sheets import cells, from_cells
 from ecosim.campaign.keys import Claim
 from ecosim.errors import InputError
+from ecosim.stats.estimate import Estimate
 from ecosim.values.labels import LONE_LABEL, match_label
 from ecosim.values.validation import match_name
 
 AGREES, DIFFERS, UNDECIDED = "agrees", "differs", "undecided"
-COLUMNS = ["statement", "paper", "value", "error", "verdict", "rule", "study", "quantity", "point", "note"]
+_ABOUT = ["rule", "study", "quantity", "point", "note", "low", "high", "flags"]
+COLUMNS = ["statement", "paper", "value", "error", "verdict", *_ABOUT]
 
 
-def verdict(claim: Claim, value: float, error: float) -> str:
-    """Whether value ± sigmas × error lies inside the bounds, outside them, or across one."""
-    margin = claim.sigmas * error if claim.sigmas else 0.0
+def verdict(claim: Claim, found: Estimate) -> str:
+    """Whether the interval of `sigmas` lies inside the bounds, outside them, or across one."""
+    low, high = found.interval(claim.sigmas)
     above = -math.inf if claim.above is None else claim.above
     below = math.inf if claim.below is None else claim.below
-    if above < value - margin and value + margin < below:
+    if (claim.above is None or above < low) and (claim.below is None or high < below):
         return AGREES
-    return DIFFERS if value + margin <= above or value - margin >= below else UNDECIDED
+    return DIFFERS if high <= above or low >= below else UNDECIDED
 
 
 def _rule(claim: Claim) -> str:
     bounds = [
         f"{word} {bound:g}" for word in ("above", "below") if (bound := getattr(claim, word)) is not None
     ]
-    return " and ".join(bounds) + (f", by {claim.sigmas:g} standard errors" if claim.sigmas else "")
+    return " and ".join(bounds) + (
+        f", with {100 * math.erf(claim.sigmas / 2**0.5):.4g}% confidence" if claim.sigmas else ""
+    )
 
 
-def _look_up(estimates: pd.DataFrame, quantity: str, point: str | None) -> Any:
+def _look_up(estimates: pd.DataFrame, quantity: str, point: str | None) -> Estimate:
     quantity = match_name(quantity, estimates["quantity"].unique(), "quantity")
     rows = estimates[estimates["quantity"] == quantity].set_index("point")
     if point is None and LONE_LABEL in rows.index:
         point = LONE_LABEL
     if point is None and len(rows) > 1:
         raise InputError(f"the claim needs a `point`; allowed: {'; '.join(rows.index[:20])}")
-    return rows.iloc[0] if point is None else rows.loc[match_label(point, rows.index)]
+    return from_cells(rows.iloc[0] if point is None else rows.loc[match_label(point, rows.index)])
 
 
-def _measure(claim: Claim, estimates: pd.DataFrame | None) -> tuple[float, float, str]:
+def _measure(claim: Claim, estimates: pd.DataFrame | None) -> Estimate:
     if estimates is None or estimates.empty:
-        return math.nan, math.nan, "the analysis gave no estimates"
+        return Estimate.none("the analysis gave no estimates")
     quantity = claim.quantity.partition(".")[2]
-    row = _look_up(estimates, quantity, claim.point)
-    if claim.minus is None:
-        return row["value"], row["error"], row["note"]
-    other = _look_up(estimates, quantity, claim.minus)
-    return (
-        row["value"] - other["value"],
-        math.hypot(row["error"], other["error"]),
-        row["note"] or other["note"],
-    )
+    found = _look_up(estimates, quantity, claim.point)
+    return found if claim.minus is None else found - _look_up(estimates, quantity, claim.minus)
 
 
 def judge(
@@ -64,11 +61,11 @@ def judge(
     rows, faults = [], []
     for claim in claims:
         try:
-            value, error, note = _measure(claim, estimates_of(claim.study, claim.quantity.partition(".")[0]))
+            found = _measure(claim, estimates_of(claim.study, claim.quantity.partition(".")[0]))
         except InputError as fault:
-            value, error, note = math.nan, math.nan, getattr(fault, "reason", str(fault))
-            faults.append(f"the claim {claim.statement!r}: {note}")
+            found = Estimate.none(getattr(fault, "reason", str(fault)))
+            faults.append(f"the claim {claim.statement!r}: {found.note}")
         point = " minus ".join(filter(None, [claim.point, claim.minus]))
-        outcome = [value, error, verdict(claim, value, error), _rule(claim)]
-        rows.append([claim.statement, claim.paper, *outcome, claim.study, claim.quantity, point, note])
+        outcome = {"point": point, "verdict": verdict(claim, found), "rule": _rule(claim)}
+        rows.append(claim.model_dump() | cells(found) | outcome)
     return pd.DataFrame(rows, columns=COLUMNS), faults

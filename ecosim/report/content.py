@@ -12,6 +12,7 @@ from ecosim._messages import count
 from ecosim.analysis.points import group_points
 from ecosim.results import Results
 from ecosim.run import FAILED
+from ecosim.stats.estimate import DRIFTING
 from ecosim.store.folder import Folder
 from ecosim.store.products import Brief, Step
 from ecosim.store.tables import read_tables
@@ -62,6 +63,13 @@ def _parameters(runs: Results) -> dict[str, str]:
     }
 
 
+def _drifts(folder: Folder, study: str) -> list[tuple[Any, str]]:
+    if (table := read_tables(folder.analysis(study) / "summary.h5", only=["drift"]).get("drift")) is None:
+        return []
+    drifting = table[table["flags"].str.contains(DRIFTING)]
+    return [(point, ", ".join(rows["column"])) for point, rows in drifting.groupby("point", sort=False)]
+
+
 def describe_study(folder: Folder, brief: Brief, runs: Results) -> dict[str, Any]:
     points = group_points(runs, with_failed=True)
     sections = [
@@ -70,6 +78,7 @@ def describe_study(folder: Folder, brief: Brief, runs: Results) -> dict[str, Any
     return {
         **{key: brief[key] for key in ("name", "description", "model")},
         "points": len(points),
+        "drifts": [] if sections[0].error else _drifts(folder, brief["name"]),
         "statuses": Counter(run.status for run in runs),
         "cpu_seconds": sum(run.cpu_seconds for run in runs),
         "versions": _versions(runs),

@@ -14,6 +14,7 @@ BENT = "bent"  # the law does not describe the range
 DRIFTING = "drifting"  # not stationary
 NOISE = "noise"  # below what the integrator resolves
 SINGLE = "single"  # the error comes from one sample, and takes its events as independent
+ONE_REPLICATE = "an error needs two or more replicates"
 SIGMAS_95 = float(ndtri(0.975))
 
 
@@ -55,6 +56,14 @@ class Estimate:
         return cls(value, error, value - half, value + half, set(), note, dof)
 
     @classmethod
+    def floored(cls, value: float, error: float, replicates: int, floor: float) -> Self:
+        """From the replicates' error, but no surer than `floor`, the error if all events were independent."""
+        if replicates < 2 or math.isnan(error):
+            return cls.of(value, floor).noted("", SINGLE)
+        plain, least = cls.of(value, error, replicates - 1), cls.of(value, floor)
+        return least if least.high >= plain.high else replace(plain, error=float(max(error, floor)))
+
+    @classmethod
     def none(cls, reason: str, *flags: str) -> Self:
         """Says why the data support no number."""
         return cls(math.nan, math.nan, math.nan, math.nan, {*flags}, reason, math.nan)
@@ -65,8 +74,13 @@ class Estimate:
 
     def covering(self, *values: float) -> Self:
         """With an interval that also holds these values."""
-        known = [float(value) for value in values if not math.isnan(value)]
+        known = [float(value) for value in values if not math.isnan(value)]  # an unknown end stays so
         return replace(self, low=min([self.low, *known]), high=max([self.high, *known]))
+
+    def bent(self, reason: str, *values: float) -> Self:
+        """Flagged, with an interval that holds these values too, and an error to match."""
+        wide = self.covering(*values).noted(reason, BENT)
+        return replace(wide, error=max(self.error, (wide.high - wide.low) / 2 / reach(self.dof)))
 
     def doubted(self, shift: float) -> Self:
         """With a systematic error of one standard deviation."""
@@ -80,12 +94,18 @@ class Estimate:
         """With the coverage of that many Gaussian errors. Its systematic part does not shrink."""
         if not sigmas and BENT not in self.flags:
             return self.value, self.value
+        if math.isnan(self.error):
+            return math.nan, math.nan
         usual, wanted = (self.error and self.error * reach(self.dof, s) for s in (SIGMAS_95, sigmas))
         below, above = (
             side - usual + wanted if side >= usual else side * wanted / usual
             for side in (max(self.value - self.low, 0), max(self.high - self.value, 0))
         )
         return self.value - below, self.value + above
+
+    def excludes(self, value: float, sigmas: float = SIGMAS_95) -> bool:
+        low, high = self.interval(sigmas)
+        return value < low or value > high
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         """Of independent estimates. Systematic parts add up, since they need not cancel."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ecosim._typing import Array
+from ecosim.stats.estimate import ONE_REPLICATE, SINGLE, Estimate
 
 
 def mean_and_error(values: Any) -> tuple[Any, Any]:
@@ -30,6 +31,14 @@ def jackknife(statistic: Callable[..., Any], *samples: Array) -> tuple[Any, Any]
         values = np.array([statistic(*samples[:place], rest, *samples[place + 1 :]) for rest in rests], float)
         variance = variance + (len(sample) - 1) * values.var(axis=0)
     return value, np.sqrt(variance)
+
+
+def jackknifed(statistic: Callable[..., Any], *samples: Array) -> list[Estimate]:
+    """An estimate for each number that the statistic gives. Any one sample may lead the error."""
+    values, errors = map(np.atleast_1d, jackknife(statistic, *samples))
+    if not (dof := min(map(len, samples)) - 1):
+        return [Estimate.of(value, np.nan, np.nan, ONE_REPLICATE).noted("", SINGLE) for value in values]
+    return [Estimate.of(*pair, dof * min(len(samples), 2)) for pair in zip(values, errors, strict=True)]
 
 
 def pooled_ratio(counts: Array, totals: Array) -> tuple[Array, Array]:

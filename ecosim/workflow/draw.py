@@ -13,9 +13,10 @@ from ecosim.workflow.analyse import describe_fault
 
 def _draw(step: Step, brief: Brief, name: str) -> tuple[list[Path], dict[str, str]]:
     tables = read_tables(step.folder.analysis(brief["name"]) / f"{name}.h5")
-    drawing, no_data = resolve(str(get_analysis(name).draw)), tables["coverage"]["no_data"][0]
-    if no_data:
-        drawing = lambda *_: [notice(f"{name}: {no_data}")]
+    no_data = tables["coverage"]["no_data"][0]
+    drawing = (
+        (lambda *_: [notice(f"{name}: {no_data}")]) if no_data else resolve(str(get_analysis(name).draw))
+    )
     paths, captions = [], {}
     for plate in styled(drawing)(tables, get_model(brief["model"])):
         stem = short_file_name(f"{name}_{plate.name}" if plate.name else name)

@@ -18,6 +18,7 @@ from ecosim.analysis.invasion_cuts import invasion_cuts
 from ecosim.analysis.invasion_map import invasion_map
 from ecosim.analysis.invasion_residents import invasion_residents
 from ecosim.analysis.modulation import modulation
+from ecosim.analysis.phases import phases
 from ecosim.analysis.points import group_curves, group_points
 from ecosim.analysis.raster import raster
 from ecosim.analysis.shared.switch import find_switch, split_phases
@@ -88,9 +89,9 @@ def test_modulation_finds_the_contrast_and_the_lag(rng):
     tables = modulation([run() for _ in range(6)])
     assert_near(tables, "rate_contrast", 2 / np.pi, 0.01)
     assert_near(tables, "predator_lag", 50, 1)
-    phases = tables["phases"]
-    expected = 80_000 / 20_300 * (1 + 0.5 * np.sin(2 * np.pi * phases["phase"])) / 2
-    assert phases["rate"].to_numpy() == pytest.approx(expected, rel=0.05)
+    rows = tables["phases"]
+    expected = 80_000 / 20_300 * (1 + 0.5 * np.sin(2 * np.pi * rows["phase"])) / 2
+    assert rows["rate"].to_numpy() == pytest.approx(expected, rel=0.05)
 
 
 @pytest.mark.parametrize(("shape", "maxima"), [((0.5, 0.5), 2), ((3, 3), 1), ((2, 1), 1), ((1, 1), 1)])
@@ -173,6 +174,41 @@ def test_a_switch_is_found_and_a_passing_burst_is_not(rng):
         ["high phase"],
         ["low phase"],
     ]
+
+
+def test_relapse_is_the_share_of_switched_runs_that_fall_back(rng):
+    def run(*stretches):
+        diversity = np.concatenate([level * rng.lognormal(0, 0.2, length) for level, length in stretches])
+        series = dict.fromkeys(("diversity", "population", "consumer_population"), diversity)
+        arrivals = dict.fromkeys(("time", "species", "level"), np.empty(0))
+        series["time"] = np.arange(1, len(diversity) + 1)
+        return fake("holling", {"sample_every": 1}, series=series, arrivals=arrivals)
+
+    runs = [run((4, 3000), (80, high), (4, 6000 - high)) for high in (6000, 6000, 5700, 3000, 400)]
+    tables = phases([*runs, run((4, 9000))], columns=["diversity"])
+    assert (row(tables, "relapse")["value"], row(tables, "switched_share")["value"]) == (3 / 5, 5 / 6)
+    assert row(tables, "diversity", "high phase")["value"] == pytest.approx(81.6, rel=0.02)
+
+
+def test_a_share_of_species_never_exceeds_one():
+    events = {"time": np.arange(1, 1001), "species": np.arange(1000) % 5}
+    run = fake("chain", {"N": 5, "duration": 1000}, events=events)
+    assert sizes([run], window=50)["histogram"]["size"].tolist() == [1]
+    assert sizes([run], window=50, distinct=False)["histogram"]["size"].max() > 9
+
+
+@pytest.mark.parametrize("bump", [0, 0.02])
+def test_the_periods_mark_is_found_wherever_it_lies(rng, bump):
+    def run():
+        gaps = np.where(rng.random(20_000) < bump, rng.normal(75, 3, 20_000), rng.exponential(50, 20_000))
+        series = dict.fromkeys(
+            ("time", "prey", "predator", "growth_rate", "extinctions"), np.arange(1.0, 999)
+        )
+        parameters = {"amplitude": 1, "period": 100, "sample_every": 1, "duration": 10**6}
+        return fake(parameters=parameters, events={"time": gaps.cumsum()}, series=series)
+
+    found = row(modulation([run() for _ in range(6)]), "period_bump")
+    assert (found["low"] > 0) == bool(bump) and (not bump or "0.75 T" in found["note"])
 
 
 def test_trophic_levels_average_the_diet():

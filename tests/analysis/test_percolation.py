@@ -95,3 +95,22 @@ def test_failed_runs_never_count_as_a_rate_of_zero():
     runs = grid(rate, cluster)
     failed = [fake(parameters=run.parameters, status="failed") for run in runs[::3]]
     assert percolation(runs + failed)["curves"].equals(percolation(runs)["curves"])
+
+
+@pytest.mark.parametrize("replicates", [3, 20])
+def test_random_graphs_below_percolation_have_no_giant_cluster(replicates):
+    seeds = iter(range(10**6))
+
+    def largest(n, z):
+        return (
+            max(map(len, nx.connected_components(nx.gnm_random_graph(n, round(z * n / 2), next(seeds))))) / n
+        )
+
+    runs = grid(rate, largest, (100, 200, 300, 400), [0.6, 0.8, 0.9], replicates, noise=0)
+    limits = percolation(runs)["limits"].query("quantity == 'cluster'")
+    assert (limits["low"] <= 0).all()
+
+
+def test_a_rise_that_is_not_linear_is_flagged_and_covered():
+    found = row(percolation(grid(lambda n, z: order(z, 1.6) ** 2, cluster)), "extinction_threshold")
+    assert "bent" in found["flags"] and found["low"] <= 1.6

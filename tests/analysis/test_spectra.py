@@ -3,9 +3,11 @@ import pytest
 from scipy import signal
 from synthetic import assert_near, fake, row
 
+import ecosim
+from ecosim.analysis.points import NoDataError
 from ecosim.analysis.psd import psd
 from ecosim.analysis.series import series
-from ecosim.analysis.shared.spectra import periodogram
+from ecosim.stats.periodograms import periodogram
 
 
 def noise(shape, replicates=8, length=2**15):
@@ -59,3 +61,18 @@ def test_running_means_are_centred_and_stop_short_of_the_ends():
     assert series([run], columns=["prey"], start=10, stop=20)["values"]["time"].tolist() == list(
         range(10, 21)
     )
+
+
+def test_the_spacing_comes_from_the_times_and_must_be_even():
+    time = np.arange(4000) / 2
+    wave = np.sin(2 * np.pi * time / 5)
+    spectrum = psd([fake(parameters={"sample_every": 100}, series={"time": time, "x": wave})])["spectra"]
+    assert 1 / spectrum["frequency"][spectrum["power"].idxmax()] == pytest.approx(5, rel=0.15)
+    with pytest.raises(NoDataError, match="unevenly spaced"):
+        psd([fake(series={"time": time**1.1, "x": wave})])
+
+
+def test_a_frozen_network_gets_no_slope():
+    run = ecosim.simulate("network", z=1, warmup=2e4, duration=1e4, sample_every=10)
+    found = row(psd([run], columns=["prey"]), "prey_slope")
+    assert np.isnan(found["value"]) and found["flags"] == "noise"

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from synthetic import assert_near, fake, row
 
+import ecosim
 from ecosim.analysis.intervals import intervals
 from ecosim.analysis.lifetimes import lifetimes
 from ecosim.analysis.points import NoDataError
@@ -21,7 +22,8 @@ def test_a_power_law_is_recovered(exponent, whole):
     )
     assert_near(tables, "exponent", -exponent, 0.03)
     assert_near(tables, "slope", -exponent, 0.1)
-    assert tables["fits"]["better"].tolist() == ["power law"]
+    assert tables["fits"]["better"].tolist() == tables["fits"]["law"].tolist() == ["power law"]
+    assert (row(tables, "is_power_law")["value"], row(tables, "is_exponential")["value"]) == (1, 0)
 
 
 @pytest.mark.parametrize("whole", [False, True])
@@ -65,9 +67,7 @@ def test_a_chosen_range_is_kept():
 def test_too_few_events_give_a_reason_and_no_number():
     found = row(intervals(streams(lambda rng: rng.exponential(1, 20), 2)), "exponent")
     assert np.isnan(found["value"]) and found["note"].startswith("no fit")
-    assert (
-        "replicates" in row(intervals(streams(lambda rng: rng.exponential(1, 9999), 1)), "exponent")["note"]
-    )
+    assert "single" in row(intervals(streams(lambda rng: rng.exponential(1, 9999), 1)), "exponent")["flags"]
     with pytest.raises(NoDataError):
         intervals([fake(events={"time": np.empty(0)})])
 
@@ -89,6 +89,31 @@ def test_stored_lifetime_counts_are_used_by_kind():
     ]
     assert_near(lifetimes(runs), "exponent", -1.8, 0.02, "producers")
     assert_near(lifetimes(runs), "exponent", -2.5, 0.02, "consumers")
+
+
+@pytest.mark.parametrize("warmup", [0, 5000])
+def test_lifetimes_allow_for_both_ends_of_the_recorded_time(warmup):
+    def run(rng, with_ages=True):
+        born, lives = rng.uniform(0, warmup + 1e4, 50_000), 1 + rng.pareto(0.2, 50_000)
+        dead, alive = (born + lives > warmup) & (born + lives <= warmup + 1e4), born + lives > warmup + 1e4
+        events = {"time": (born + lives)[dead], "lifetime": lives[dead]}
+        final = {"age": warmup + 1e4 - born[alive]} if with_ages else {}
+        return fake(parameters={"warmup": warmup, "duration": 1e4}, events=events, final=final)
+
+    rng = np.random.default_rng(1)
+    tables = lifetimes([run(rng) for _ in range(5)])
+    assert_near(tables, "exponent", -1.2, 0.005)
+    assert tables["fits"]["law"][0] == "power law" and tables["fits"]["fit_to"][0] > 5000
+    assert "lack the survivors' ages" in row(lifetimes([run(rng, False)]), "exponent")["note"]
+
+
+@pytest.mark.parametrize("model", ["network", "chain", "holling"])
+def test_every_species_is_born_once_and_dies_or_survives(model):
+    run = ecosim.simulate(model, warmup=0, duration=3000)
+    assert run.final["age"].min() >= 0 and run.final["age"].max() <= 3000
+    if "N" in run.parameters:
+        lived = run.events["lifetime"].sum() + run.final["age"].sum()
+        assert lived == pytest.approx(3000 * run.parameters["N"], rel=0.05 if model == "chain" else 1e-3)
 
 
 def test_quiet_periods_leave_out_the_open_ends():

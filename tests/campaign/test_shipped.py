@@ -8,6 +8,7 @@ from desk import ROOT
 from ecosim.campaign.keys import Claim
 from ecosim.campaign.load import load_campaign
 from ecosim.report.claims import verdict
+from ecosim.stats import Estimate
 
 SCHEMA = ROOT / "config" / "campaign.schema.json"
 CAMPAIGNS = [*sorted(ROOT.glob("config/*.yaml")), ROOT / "ecosim/cli/starter.yaml"]
@@ -62,9 +63,5 @@ def test_conda_has_the_pins_of_pip():
     ],
 )
 def test_verdicts(value, error, sigmas, expected):
-    assert (
-        verdict(
-            Claim(statement="x", study="s", quantity="a.b", above=1, below=2, sigmas=sigmas), value, error
-        )
-        == expected
-    )
+    claim = Claim(statement="x", study="s", quantity="a.b", above=1, below=2, sigmas=sigmas)
+    assert verdict(claim, Estimate.of(value, error)) == expected

@@ -1,7 +1,9 @@
 """A random walk with no compiled code, whose pace and faults a test can set."""
 
 import os
+import signal
 import time
+from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
@@ -37,6 +39,12 @@ class Walker(Model[WalkerParameters]):
             os._exit(9)
         if p.fault == "memory":
             raise MemoryError
+        if p.fault.startswith("SIG"):
+            os.kill(os.getpid(), getattr(signal, p.fault))
+        if p.fault == "verdict":
+            raise ecosim.RunFailedError("as asked")
+        if p.fault == "passing" and state["time"][0] == 2 and Path(os.environ["WALKER_FAULT"]).exists():
+            raise EOFError("as asked")
         time.sleep(p.nap)
         steps = np.random.default_rng([*state["seed"], *state["time"]]).normal(size=p.rows)
         places = state["place"] + steps.cumsum()

@@ -1,5 +1,7 @@
 import ipaddress
+import re
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
@@ -51,13 +53,18 @@ def test_a_world_of_the_wrong_size_fails_loudly(desk):
     assert "asked for 2 ranks, but its MPI world has size 1" in desk.said
 
 
-@pytest.mark.parametrize("fault", ["dies", "memory"])
-def test_a_rank_that_breaks_never_hangs_the_rest(desk, fault):
+@pytest.mark.parametrize(
+    ("fault", "said"), [("dies", "left without a word"), ("memory", "out of memory"), ("SIGSEGV", "SIGSEGV")]
+)
+def test_a_rank_that_breaks_is_named_with_its_run_and_the_rest_finish(desk, fault, said):
     desk.write(
         {"s": {"model": "walker", "cases": {"sound": {"nap": 0.01}, "broken": {"fault": fault}}}}, **WALKER
     )
     desk.run(code=1)
-    assert "times with no progress" in desk.said
+    sound, broken = desk.load()
+    assert (sound.status, broken.status) == ("complete", "failed")
+    assert said in broken.reason and broken.run_id in desk.said and said in desk.ecosim("status")
+    assert all(Path(path).exists() for path in re.findall(r"/\S+\.log", desk.said))
 
 
 def test_with_no_mpi_library_jobs_have_one_rank(desk):

@@ -105,6 +105,18 @@ def test_a_shorter_run_goes_on_and_equals_a_fresh_run(desk):
     assert_plugin_runs_are_fresh(desk)
 
 
+def test_runs_that_failed_through_no_verdict_of_the_model_are_tried_again(desk):
+    use(desk, "failed")
+    failed = [run for run in desk.load() if run.status == "failed"]
+    passing = [run for run in failed if "Error: " in run.reason]
+    assert passing and desk.run(code=int(len(failed) > len(passing))) == len(passing)
+
+
+def test_todays_example_plugin_keeps_its_released_runs(desk):
+    shutil.copy(ROOT / "examples/bak_sneppen.py", desk.root)
+    assert waiting(desk) == ([], "")
+
+
 def test_a_new_path_keeps_stored_runs_and_replay_explains_it(desk):
     release(desk, "new_paths={'may': 'its draws are faster'}")
     assert waiting(desk) == ([], "")

@@ -8,9 +8,34 @@ import numpy as np
 
 from ecosim._typing import Array
 from ecosim.models.base import Model
-from ecosim.registry import Options
-from ecosim.run import Run
+from ecosim.registry import Options, get_model, model_names
+from ecosim.run import EXTINCT, Run
+from ecosim.stats.periodograms import even_spacing
 from ecosim.values.validation import match_name
+
+
+def declared(run: Run) -> Any:
+    """What the run's model says of its records, or else the defaults."""
+    return get_model(run.model) if run.model in model_names() else Model
+
+
+def resolution(run: Run, column: str) -> float:
+    """The relative change in a column that is mere error."""
+    if (model := declared(run)) is Model:
+        return 0
+    return model.resolution(model.parameters.model_construct(**run.parameters)).get(column, 0)
+
+
+def spacing_of(run: Run, even: bool = False) -> float:
+    """The time between samples. With `even`, raises InputError if it varies."""
+    times = np.asarray(run.groups.get("series", {}).get("time", ()))
+    if len(times) < 3:
+        return run.parameters.get("sample_every", 1)
+    # A run that dies out may record its last moment too.
+    spacing = (
+        even_spacing(times[: len(times) - (run.status == EXTINCT)]) if even else np.median(np.diff(times))
+    )
+    return float(f"{spacing:.12g}")
 
 
 def choose_columns(runs: Sequence[Run], wanted: Sequence[str] | None) -> list[str]:

@@ -56,9 +56,8 @@ def _complete_estimates(table: pd.DataFrame, runs: Sequence[Run]) -> pd.DataFram
     if not {"low", "high"} <= {*table}:
         half = table["error"].astype(float) * table["dof"].map(reach)
         table = table.assign(low=table["value"] - half, high=table["value"] + half)
-    table["flags"] = [
-        flags if isinstance(flags, str) else " ".join(sorted(flags)) for flags in table["flags"]
-    ]
+    table["note"] = table["note"].fillna("")
+    table["flags"] = [f if isinstance(f, str) else " ".join(sorted(f)) for f in table["flags"].fillna("")]
     table = table[list(dict.fromkeys([*ESTIMATE_COLUMNS, *table]))]
     try:
         columns = _parameter_columns(table["point"], group_points(runs, with_failed=True))

@@ -1,44 +1,52 @@
 """Collects the rows of an analysis's tables."""
 
-import math
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ecosim.stats.replicates import mean_and_error
+from ecosim.stats.estimate import Estimate
+from ecosim.stats.means import student_mean
 
 Tables = dict[str, pd.DataFrame]
 ESTIMATE_COLUMNS = ["point", "quantity", "value", "error", "note", "low", "high", "flags", "dof"]
-ONE_REPLICATE = "an error needs two or more replicates"
+
+
+def cells(found: Estimate) -> dict[str, Any]:
+    return vars(found) | {"flags": " ".join(sorted(found.flags))}
+
+
+def from_cells(row: Any) -> Estimate:
+    numbers = (float(row[name]) for name in ("value", "error", "low", "high"))
+    return Estimate(*numbers, {*row["flags"].split()}, row["note"], float(row["dof"]))  # type: ignore[arg-type,call-arg]
 
 
 class Sheets:
     def __init__(self) -> None:
         self._blocks: dict[str, list[dict[str, Any]]] = defaultdict(list)
-        self._estimates: list[tuple[str, str, float, float, str]] = []
+        self._estimates: list[dict[str, Any]] = []
 
     def add(self, table: str, /, **columns: Any) -> None:
         """Append rows. Columns are arrays of one length, or single values that every row gets."""
         arrays = np.broadcast_arrays(*(np.atleast_1d(values) for values in columns.values()))
         self._blocks[table].append(dict(zip(columns, arrays, strict=True)))
 
-    def estimate(self, point: str, quantity: str, value: Any, error: Any, note: str = "") -> None:
-        if math.isfinite(value) and not math.isfinite(error):
-            note = "; ".join(filter(None, [note, ONE_REPLICATE]))
-        self._estimates.append((point, quantity, float(value), float(error), note))
+    def estimate(self, point: str, quantity: str, found: Estimate, note: str = "") -> None:
+        note = "; ".join(filter(None, [note, found.note]))
+        self._estimates.append({"point": point, "quantity": quantity} | cells(found) | {"note": note})
+
+    def exact(self, point: str, quantity: str, value: Any, note: str = "") -> None:
+        """A fact about these very runs, and so with no error."""
+        self.estimate(point, quantity, Estimate.of(value, 0), note)
 
     def average(self, point: str, quantity: str, replicates: Any, note: str = "") -> None:
         """An estimate from a value for each replicate, of which some may be missing."""
-        if np.isfinite(values := np.asarray(replicates, float)).any():
-            self.estimate(point, quantity, *mean_and_error(values), note)
-        else:
-            self.refuse(point, quantity, "no run gives a value")
+        self.estimate(point, quantity, student_mean(np.asarray(replicates, float)), note)
 
-    def refuse(self, point: str, quantity: str, reason: str) -> None:
+    def refuse(self, point: str, quantity: str, reason: str, *flags: str) -> None:
         """Say why the data support no number."""
-        self.estimate(point, quantity, math.nan, math.nan, reason)
+        self.estimate(point, quantity, Estimate.none(reason, *flags))
 
     def tables(self) -> Tables:
         tables = {
@@ -47,4 +55,4 @@ class Sheets:
             )
             for table, blocks in self._blocks.items()
         }
-        return tables | {"estimates": pd.DataFrame(self._estimates, columns=ESTIMATE_COLUMNS[:5])}
+        return tables | {"estimates": pd.DataFrame(self._estimates, columns=ESTIMATE_COLUMNS)}

@@ -1,81 +1,83 @@
-"""Log-binned power spectra, and their slopes."""
+"""The tables of a power spectrum."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import digamma
 
 from ecosim._typing import Array
+from ecosim.analysis.shared.columns import declared, resolution, spacing_of
 from ecosim.analysis.shared.sheets import Sheets
-from ecosim.stats.lines import fit_line
-from ecosim.stats.replicates import jackknife, mean_and_error
+from ecosim.errors import InputError
+from ecosim.run import Run
+from ecosim.stats.estimate import DRIFTING, NOISE, Estimate
+from ecosim.stats.means import block_means, drift_of_blocks
+from ecosim.stats.periodograms import MIN_SAMPLES, binned_spectrum, has_spectrum, is_noise
+from ecosim.stats.spectra import BELOW_RESOLUTION, TOO_FLAT, Spectrum, fit_spectrum
 
-MIN_SAMPLES = 16
-_EDGES = 10.0 ** (np.arange(-120, 49) / 8)
-_TAPERED = 0.1  # at each end
-_MIN_MODES, _MIN_BINS = 4, 4
-
-
-def periodogram(values: Array, spacing: float) -> tuple[Array, Array]:
-    """One-sided density, whose integral is the variance. scipy.signal's takes a second to import."""
-    place = np.arange(len(values)) / len(values)
-    taper = np.sin(np.pi / 2 * np.minimum(np.minimum(place, 1 - place) / _TAPERED, 1)) ** 2
-    power = np.abs(np.fft.rfft((values - values.mean()) * taper)) ** 2 * (2 * spacing / (taper @ taper))
-    inner = slice(1, (len(values) + 1) // 2)  # the ends have one degree of freedom, not two
-    return np.fft.rfftfreq(len(values), spacing)[inner], power[inner]
-
-
-def binned_spectrum(values: Array, spacing: float) -> Array:
-    """Three rows: in each bin, the number of modes, their mean log frequency, and their mean power."""
-    frequency, power = periodogram(values.astype(float), spacing)
-    bins = np.searchsorted(_EDGES, frequency)
-    modes, logs, total = (np.bincount(bins, w, len(_EDGES) + 1) for w in (None, np.log(frequency), power))
-    with np.errstate(invalid="ignore"):
-        return np.array([modes, logs / modes, total / modes])
-
-
-def has_spectrum(values: Array) -> bool:
-    return len(values) >= MIN_SAMPLES and values.min() < values.max()
+_DRIFT_SIGMAS = 3.3
 
 
 @dataclass
-class Spectrum:
-    """The binned spectra of some replicates, as (replicate, row, bin)."""
+class Spectra:
+    """One column's binned spectra, from some span of each replicate."""
 
-    replicates: Array
-    spacing: float
+    column: str
+    rows: list[Array] = field(default_factory=list)
+    blocks: list[Array] = field(default_factory=list)
+    spacing: float = math.nan
+    aliased: bool = True
+    refusal: Estimate = field(default_factory=lambda: Estimate.none(TOO_FLAT))
 
-    @property
-    def frequency(self) -> Array:
-        return np.exp(mean_and_error(self.replicates[:, 1])[0])
+    @classmethod
+    def of(cls, column: str, spans: Iterable[tuple[Run, slice]]) -> "Spectra":
+        spectra = cls(column)
+        try:
+            for run, span in spans:
+                spectra._add(run, run.series[column][span])
+        except InputError as fault:
+            return cls(column, refusal=Estimate.none(f"no spectrum: {fault}"))
+        return spectra
 
-    def bins(self, low: float | None, high: float | None) -> Array:
-        """By default, those with enough modes in a typical run, up to where aliasing sets in."""
-        enough = np.median(self.replicates[:, 0], axis=0) >= _MIN_MODES
-        above = enough if low is None else self.frequency >= low
-        return above & (self.frequency <= (high or 1 / (8 * self.spacing)))
+    def _add(self, run: Run, values: Array) -> None:
+        if len(values) < MIN_SAMPLES or not has_spectrum(values):
+            return
+        spacing = spacing_of(run, even=True)
+        if not np.isfinite(values).all():
+            raise InputError("some samples are not finite")
+        if self.rows and not math.isclose(spacing, self.spacing, rel_tol=1e-3):
+            raise InputError(f"the replicates are sampled {self.spacing:g} and {spacing:g} apart")
+        if is_noise(values, resolution(run, self.column)):
+            self.refusal = Estimate.none(BELOW_RESOLUTION, NOISE)
+            return
+        self.spacing, self.aliased = spacing, self.column not in declared(run).summed
+        self.rows.append(binned_spectrum(values, spacing))
+        self.blocks.append(block_means(values))
 
-    def _line(self, replicates: Array, bins: Array) -> Array:
-        modes = replicates[:, 0, bins].sum(axis=0)
-        with np.errstate(all="ignore"):
-            # The logarithm of a mean of few modes runs low, by a known amount.
-            logs = np.log(mean_and_error(replicates[:, 2, bins])[0]) + np.log(modes) - digamma(modes)
-        return fit_line(np.log(self.frequency[bins]), logs)
+    def fit(
+        self, sheets: Sheets, label: str, ending: str, fit_from: float | None, fit_to: float | None
+    ) -> Spectrum | None:
+        """Add the slope as an estimate, or the reason that there is none."""
+        quantity = f"{self.column}_{ending}"
+        if not self.rows:
+            sheets.estimate(label, quantity, self.refusal)
+            return None
+        found = fit_spectrum(np.array(self.rows), self.spacing, fit_from, fit_to, self.aliased)
+        slope = found.slope
+        if NOISE in self.refusal.flags:
+            slope = slope.noted("some replicates vary too little to be used", NOISE)
+        # One run cannot tell a drift from the slowest modes of a red spectrum.
+        if len(self.blocks) > 1 and drift_of_blocks(self.blocks).excludes(0, _DRIFT_SIGMAS):
+            slope = slope.noted("the series drifts", DRIFTING)
+        sheets.estimate(label, quantity, slope)
+        ends = {"fit_from": found.fit_from, "fit_to": found.fit_to, "decades": found.decades}
+        sheets.add("fits", point=label, quantity=quantity, **ends)
+        return found
 
-    def fit(self, sheets: Sheets, label: str, quantity: str, bins: Array) -> Array:
-        """Add the slope as an estimate. Returns the line, which is NaN outside the range."""
-        if bins.sum() < _MIN_BINS:
-            sheets.refuse(label, quantity, f"no fit: the range has {bins.sum()} bins, and needs {_MIN_BINS}")
-            return np.full(len(bins), math.nan)
-        (intercept, slope), errors = jackknife(lambda rows: self._line(rows, bins), self.replicates)
-        low, high = self.frequency[bins][[0, -1]]
-        span = f"from f = {low:.2g} to {high:.2g}, {math.log10(high / low):.1f} decades"
-        sheets.estimate(label, quantity, slope, errors[1], span)
-        return np.where(bins, np.exp(intercept + slope * np.log(self.frequency)), math.nan)
-
-    def tabulate(self, sheets: Sheets, line: Array, **labels: str) -> None:
-        power, error = mean_and_error(self.replicates[:, 2])
-        columns = {"frequency": self.frequency, "power": power, "error": error, "fit": line}
-        used = np.isfinite(power)
-        sheets.add("spectra", **labels, **{name: column[used] for name, column in columns.items()})
+    def tabulate(self, sheets: Sheets, label: str, *fits: Spectrum) -> None:
+        names = ("frequency", "power", "error", "local_slope", "local_slope_error")
+        line = np.fmax.reduce([found.fit for found in fits])
+        sheets.add(
+            "spectra", point=label, column=self.column, **{n: getattr(fits[0], n) for n in names}, fit=line
+        )

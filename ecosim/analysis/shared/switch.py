@@ -1,7 +1,7 @@
 """Finds the switch from a low-diversity phase to a high one, from the data alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class Switch:
     start: int
     stop: int
     divide: float  # the geometric mean of the two phases' median diversities
+    relapse: int | None = None  # the sample at which the high phase ends, if it does
 
 
 def find_switch(diversity: Array, jump: float = JUMP) -> Switch | None:
@@ -39,19 +40,38 @@ def find_switch(diversity: Array, jump: float = JUMP) -> Switch | None:
     return Switch(start, split + int(np.argmax(logs[split:] >= high_bottom)), float(np.exp((low + high) / 2)))
 
 
+def find_episode(diversity: Array, jump: float = JUMP) -> Switch | None:
+    """The first switch, even if the low phase returns. A phase must last for a hundredth of the run."""
+    width = max(_MIN_SAMPLES, len(diversity) // 100)
+    levels = np.median(diversity[: len(diversity) // width * width].reshape(-1, width), axis=1)
+    high = levels > levels.max(initial=0) / np.sqrt(jump)
+    if not high.any():
+        return None
+    falls = np.flatnonzero(np.maximum.accumulate(high) & ~high)
+    for fall in falls[np.diff(falls, prepend=-9) > 1]:
+        if switch := find_switch(diversity[: fall * width], jump):
+            if len(low := np.flatnonzero(levels[fall:] < switch.divide)):
+                last_high = np.flatnonzero(diversity[: (fall + low[0] + 1) * width] >= switch.divide)[-1]
+                return replace(switch, relapse=int(min(last_high + 1, (fall + low[0]) * width)))
+            break
+    return find_switch(diversity, jump)
+
+
 def split_phases(runs: Sequence[Run], jump: float = JUMP) -> list[tuple[Switch | None, Phases]]:
     """A replicate that never switches takes the phase that it resembles. If none does, there is one phase."""
     found = []
     for run in runs:
         diversity = run.series["diversity"]
         found.append(
-            (find_switch(diversity, jump), len(diversity), np.median(diversity) if len(diversity) else 0)
+            (find_episode(diversity, jump), len(diversity), np.median(diversity) if len(diversity) else 0)
         )
     divides = [switch.divide for switch, _, _ in found if switch]
     split: list[tuple[Switch | None, Phases]] = []
     for switch, length, typical in found:
         if switch:
-            split.append((switch, {LOW: slice(0, switch.start), HIGH: slice(switch.stop, length)}))
+            split.append(
+                (switch, {LOW: slice(0, switch.start), HIGH: slice(switch.stop, switch.relapse or length)})
+            )
         else:
             phase = SINGLE if not divides else HIGH if typical > np.median(divides) else LOW
             split.append((None, {phase: slice(0, length)} if length else {}))

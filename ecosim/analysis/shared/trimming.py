@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ecosim._typing import Array
-from ecosim.registry import get_model, model_names
+from ecosim.analysis.shared.columns import declared
 from ecosim.run import FAILED, Columns, Run
 
 _IN_RECORDED_TIME = ("events", "series", "arrivals", "mutations", "communities", "community_links")
@@ -40,13 +40,7 @@ class _Later(Mapping[str, Array]):
 
 def averaged_columns(run: Run) -> dict[str, str]:
     """The column of the series that each summary value is the mean of, where its model names one."""
-    named = get_model(run.model).averages if run.model in model_names() else {}
-    return {name: column for name, column in named.items() if name in run.summary}
-
-
-def counts_events(run: Run) -> bool:
-    """Whether the summary's extinction rate is the rows of `events` in a unit of time."""
-    return run.model in model_names() and get_model(run.model).rate_of_events in run.summary
+    return {name: column for name, column in declared(run).averages.items() if name in run.summary}
 
 
 def trimmed(run: Run, span: float | str) -> Run:
@@ -63,7 +57,7 @@ def trimmed(run: Run, span: float | str) -> Run:
     run = replace(run, groups=groups, discarded=span, summary=dict(run.summary))
     for name, column in averaged_columns(run).items():
         run.summary[name] = float(values.mean(dtype=float)) if len(values := run.series[column]) else math.nan
-    if counts_events(run):
+    if (name := declared(run).rate_of_events) in run.summary:
         rate = len(run.events["time"]) / (run.window[1] - start if run.window[1] > start else math.nan)
-        run.summary[get_model(run.model).rate_of_events] = rate
+        run.summary[name] = rate
     return run

@@ -71,6 +71,7 @@ class Network(Model[NetworkParameters]):
 
     averages: ClassVar = {name: column for name, column in _MEANS.items() if column != "trait"}
     rate_of_events = "extinction_rate"
+    shares = ("frozen",)
     summed = ("extinctions",)
 
     def start(self, p: NetworkParameters, seed: np.random.SeedSequence) -> State:

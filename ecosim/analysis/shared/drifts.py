@@ -1,0 +1,80 @@
+"""Looks for a trend in a point's records, which says that its warm-up was too short."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from ecosim._typing import Array
+from ecosim.analysis.shared.columns import declared, resolution
+from ecosim.run import Run
+from ecosim.stats.estimate import DRIFTING, Estimate
+from ecosim.stats.means import BLOCKS, block_means, drift_of_blocks
+
+EVENTS = "events"
+_REPLICATES = 32  # that are read at each point
+_FALSE_ALARMS = 0.02  # for a whole study
+_BUSY, _DIED_OUT = 50, 0.03  # events in the first quarter, and the share of that in the last
+
+
+class Drift(NamedTuple):
+    change: Estimate
+    quarters: Array  # the mean in each
+    relative: bool
+
+    @property
+    def is_seen(self) -> bool:
+        return DRIFTING in self.change.flags
+
+    def apply(self, mean: Estimate) -> Estimate:
+        """The interval of a drifting mean covers all four quarters."""
+        if not self.is_seen:
+            return mean
+        level = self.quarters.mean()
+        values = mean.value * self.quarters / level if self.relative else mean.value + self.quarters - level
+        note = f"by quarter, {', '.join(f'{value:.4g}' for value in values)}"
+        return mean.covering(*values).noted(note, DRIFTING)
+
+
+def _event_blocks(run: Run) -> Array | None:
+    """The events in each block."""
+    if len(counts := run.groups.get("series", {}).get("extinctions", ())) >= BLOCKS:
+        return block_means(np.asarray(counts)) * len(counts) / BLOCKS
+    if "time" in run.groups.get(EVENTS, ()) and "duration" in run.parameters and np.ptp(run.window):
+        return np.histogram(run.events["time"], BLOCKS, run.window)[0].astype(float)
+    return None
+
+
+def _blocks(run: Run, column: str) -> Array | None:
+    if column == EVENTS:
+        return _event_blocks(run)
+    values = np.asarray(run.groups.get("series", {}).get(column, ()))
+    return (
+        block_means(values)
+        if values.ndim == 1 and len(values) >= BLOCKS and values.dtype.kind in "biuf"
+        else None
+    )
+
+
+def watched_columns(run: Run) -> dict[str, list[str]]:
+    """Each column to check, with the summary values that its drift would spoil."""
+    model = declared(run)
+    named = {column: [name] for name, column in model.averages.items()}
+    named |= {EVENTS: [model.rate_of_events]} if model.rate_of_events else {}
+    return named or {name: list(run.summary) for name in run.groups.get("series", ()) if name != "time"}
+
+
+def find_drift(runs: Sequence[Run], column: str, checks: int) -> Drift | None:
+    """`checks` is the number of such tests in the study, since each may raise a false alarm."""
+    rows = (_blocks(run, column) for run in runs[:_REPLICATES])
+    blocks = np.array([row for row in rows if row is not None and np.isfinite(row).all()])
+    if not len(blocks):
+        return None
+    change = drift_of_blocks(blocks, float(-ndtri(_FALSE_ALARMS / 2 / checks)))
+    quarters = blocks.reshape(len(blocks), 4, -1).mean(axis=(0, 2))
+    if column == EVENTS and quarters[0] * blocks.size / 4 >= _BUSY and quarters[3] < _DIED_OUT * quarters[0]:
+        change = change.noted("the events die out", DRIFTING)
+    if abs(change.value) <= resolution(runs[0], column) * abs(quarters.mean()):
+        change = Estimate.of(change.value, change.error, change.dof)
+    return Drift(change, quarters, column == EVENTS)

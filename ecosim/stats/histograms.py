@@ -1,0 +1,128 @@
+"""Logarithmic histograms of durations. Laws are fitted to these, so no raw data need stay in memory."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ecosim._typing import Array
+from ecosim.errors import InputError
+
+# Four bins to an octave. Whole numbers get whole edges, or the histogram would have saw-teeth.
+_WHOLE_EDGES = np.array(
+    [*range(1, 8), *(m << octave for octave in range(60) for m in (8, 10, 12, 14))], float
+)
+_REAL_EDGES = 2.0 ** (np.arange(-480, 481) / 4)
+_MOST_ROWS = 100  # further replicates share rows
+_TELLING = 100  # values that show whether data are whole numbers
+
+
+def find_unit(replicates: Iterable[Array]) -> int:
+    """The whole number that all values are multiples of, or 0. It reads no more than it must."""
+    unit = seen = 0
+    for values in replicates:
+        if not len(values):
+            continue
+        if abs(values).max() >= 2**62 or (values.dtype.kind == "f" and (values % 1).any()):
+            return 0
+        unit, seen = np.gcd(unit, np.gcd.reduce(values.astype(np.int64))), seen + len(values)
+        if unit == 1 and seen >= _TELLING:
+            break
+    return int(unit) if seen >= _TELLING and unit else 1
+
+
+@dataclass
+class Histogram:
+    """A row for each replicate. Whole numbers are in multiples of `unit`, and so are the edges.
+
+    `watched` counts, for each bin, the survivors that lived through it, less those that did so unwatched.
+    """
+
+    edges: Array
+    whole: bool
+    unit: float = 1.0
+    _rows: list[Array] = field(default_factory=list)
+    _added: int = 0
+
+    @classmethod
+    def empty(cls, unit: float, fit_from: float | None = None, fit_to: float | None = None) -> Self:
+        """With a `unit` of 0, for real numbers. The ends of a given range become edges."""
+        edges = _WHOLE_EDGES if unit else _REAL_EDGES
+        ends = [fit_from, fit_to]
+        if unit:
+            ends = [fit_from and np.ceil(fit_from / unit), fit_to and np.floor(fit_to / unit) + 1]
+        extra = [end for end in ends if end and edges[0] < end < edges[-1]]
+        return cls(np.union1d(edges, extra), bool(unit), unit or 1.0)
+
+    def _places(self, values: Array) -> Array:
+        if len(values) and not (values.min() >= 0 and values.max() < self.edges[-1] * self.unit):
+            raise InputError(f"durations must be from 0 to {self.edges[-1] * self.unit:.0e}")
+        return np.searchsorted(self.edges, values / self.unit * (1 + 1e-15 * self.whole), side="right")
+
+    def count(self, values: Array, weights: Array | None = None) -> Array:
+        """Zeros have no place on a logarithmic axis, and are left out."""
+        return np.bincount(self._places(values), weights, len(self.edges))[1:].astype(float)
+
+    def _lived(self, ages: Array) -> Array:
+        """One that is still alive at a whole age has also outlived that number."""
+        ages = ages + self.unit * self.whole
+        places = self._places(ages)
+        ages, places = ages[places > 0] / self.unit, places[places > 0] - 1
+        lower, upper = self.edges[places], self.edges[places + 1]
+        parts = (
+            (ages - lower) / (upper - lower) if self.whole else np.log(ages / lower) / np.log(upper / lower)
+        )
+        ending = np.bincount(places, minlength=len(self.edges) - 1)
+        return ending[::-1].cumsum()[::-1] - ending + np.bincount(places, parts, len(ending))
+
+    def add(self, counts: Array, censored: Array | None = None, entered: Array | None = None) -> None:
+        """One replicate. `entered` has the ages at which those that were already alive came into view."""
+        alive, unseen = (self._lived(np.empty(0) if ages is None else ages) for ages in (censored, entered))
+        if len(self._rows) < _MOST_ROWS:
+            self._rows.append(np.zeros((2, len(counts))))
+        self._rows[self._added % _MOST_ROWS] += [counts, alive - unseen]
+        self._added += 1
+
+    @property
+    def counts(self) -> Array:
+        return np.array([row[0] for row in self._rows]).reshape(-1, len(self.edges) - 1)
+
+    @property
+    def watched(self) -> Array:
+        return np.array([row[1] for row in self._rows]).reshape(-1, len(self.edges) - 1)
+
+    @cached_property
+    def centres(self) -> Array:
+        return np.sqrt(self.edges[:-1] * (self.edges[1:] - self.whole))
+
+    def exposure(self) -> Array:
+        return exposure(self.counts.sum(axis=0), self.watched.sum(axis=0))
+
+    def shares_without_each(self) -> Array:
+        """Each bin's probability, with one replicate left out at a time."""
+        counts, watched = (part.sum(axis=0) - part for part in (self.counts, self.watched))
+        return counts / exposure(counts, watched).clip(1e-300)
+
+    def density(self) -> tuple[Array, Array]:
+        """With its error over replicates."""
+        widths, others = np.diff(self.edges) * self.unit, self.shares_without_each()
+        others = others[self.counts.any(axis=1)]
+        error = np.sqrt((len(others) - 1) * others.var(axis=0)) if len(others) > 1 else np.nan
+        return self.counts.sum(axis=0) / self.exposure().clip(1e-300) / widths, error / widths
+
+
+def exposure(counts: Array, watched: Array) -> Array:
+    """What a bin's probability is multiplied by to give its count (Kaplan and Meier)."""
+    at_risk = np.maximum(counts[..., ::-1].cumsum(axis=-1)[..., ::-1] + watched, counts)
+    hazard = counts / at_risk.clip(1e-300)
+    # A bin in which the last of a few die must not hide those that come into view later.
+    later = counts[..., ::-1].cumsum(axis=-1)[..., ::-1] > counts
+    hazard = np.where(later & (hazard >= 1), counts / (counts + 1), hazard)
+    survival = np.roll(np.cumprod(1 - hazard, axis=-1), 1, axis=-1)
+    survival[..., 0] = 1
+    found = at_risk / survival.clip(1e-300)
+    # Past the last of all, nothing says that a longer one would have been missed.
+    last = np.maximum.accumulate(np.where(survival > 0, np.arange(counts.shape[-1]), 0), axis=-1)
+    return np.take_along_axis(found, last, axis=-1)

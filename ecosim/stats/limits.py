@@ -1,0 +1,151 @@
+"""Extrapolates to infinite size."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc
+
+from ecosim._typing import Array
+from ecosim.errors import InputError
+from ecosim.stats.estimate import ONE_REPLICATE, SINGLE, Estimate, reach
+from ecosim.stats.samples import rows
+
+_POWERS = np.geomspace(0.2, 4, 121)
+_SCALINGS = np.linspace(-4, 2, 61)  # of the variance with size
+_REJECTED = 0.02
+_UNSEEN = 0.3  # of the way still to go, by which a second correction that the data cannot see may mislead
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    """y = limit + amplitude · N^-power."""
+
+    limit: Estimate
+    power: float = math.nan
+    amplitude: float = math.nan
+
+
+class _Lines(NamedTuple):
+    """For each power."""
+
+    limits: Array
+    errors: Array
+    amplitudes: Array
+    misfits: Array
+
+
+def _lines(sizes: Array, values: Array, errors: Array, powers: Array) -> _Lines:
+    x, weights = (sizes.min() / sizes) ** powers[:, None], errors**-2
+    middle, mean = x @ weights / weights.sum(), values @ weights / weights.sum()
+    x -= middle[:, None]
+    slopes = x * (values - mean) @ weights / (spread := x**2 @ weights)
+    misfits = (values - mean - slopes[:, None] * x) ** 2 @ weights
+    spreads = np.sqrt(1 / weights.sum() + middle**2 / spread)
+    return _Lines(mean - slopes * middle, spreads, slopes * sizes.min() ** powers, misfits)
+
+
+def _steadied(sizes: Array, errors: Array, dof: float | None) -> tuple[Array, float]:
+    """Errors from few replicates are too noisy to be weights, so they are smoothed as a power of the size.
+
+    Their scatter about it shows how noisy they are. Returns them, and their degrees of freedom.
+    """
+    logs = np.log(sizes) - np.log(sizes).mean()
+    if dof is None:
+        scatter = np.log(errors) - np.polyval(np.polyfit(logs, np.log(errors), 1), logs)
+        variance = 4 * (scatter @ scatter) / max(len(sizes) - 2, 1)
+        # So few sizes may well hide their scatter, unless they have none.
+        dof = (
+            math.inf if variance < 1e-3 and len(sizes) > 2 else 1 + min(1 / (variance + 1e-9), 2 * len(sizes))
+        )
+    if dof > 30:
+        return errors, dof * len(sizes)
+    shapes = np.exp(_SCALINGS[:, None] * logs)
+    levels = (errors**2 / shapes).mean(axis=1)
+    # Most variances fall as 1/N, or not at all.
+    best = (dof * len(sizes) * np.log(levels) + (_SCALINGS + 0.7) ** 2).argmin()
+    return np.sqrt((3 * levels[best] * shapes[best] + dof * errors**2) / (3 + dof)), max(
+        1, dof * len(sizes) - 1
+    )
+
+
+def _chance(misfit: float, spare: int, dof: float) -> float:
+    if spare < 1:
+        return 1
+    return float(fdtrc(spare, dof, misfit / spare) if dof < 1e6 else chdtrc(spare, misfit))
+
+
+def _fit(
+    sizes: Array, values: Array, errors: Array, dof: float, power: float | None
+) -> tuple[Extrapolation, str]:
+    """With the power free, the interval holds the limit at every power that the data allow."""
+    powers = _POWERS if power is None else np.array([power])
+    for _ in range(5 * (power is None)):  # to the precision of exact data
+        best = powers[(_lines(sizes, values, errors, powers).misfits + np.log(powers) ** 2).argmin()]
+        step = np.diff(powers)[min(np.searchsorted(powers, best), len(powers) - 2)]
+        powers = np.union1d(powers, (best + step * np.linspace(-1.1, 1.1, 40)).clip(*_POWERS[[0, -1]]))
+    lines, spare = _lines(sizes, values, errors, powers), len(sizes) - 2 - (power is None)
+    best, least = (lines.misfits + np.log(powers) ** 2).argmin(), lines.misfits.min()
+    scale, factor = max(1, least / spare if spare > 0 else 1), reach(dof)
+    room = factor**2 * scale - (lines.misfits - least)
+    half, allowed = lines.errors * np.sqrt(room.clip(0)), (room >= 0) | (powers == powers[best])
+    low, high = (lines.limits - half)[allowed].min(), (lines.limits + half)[allowed].max()
+    found = Estimate(
+        float(lines.limits[best]), float(high - low) / 2 / factor, float(low), float(high), dof=dof
+    )
+    level = np.average(values, weights=errors**-2)
+    moves = _chance((((values - level) / errors) ** 2).sum(), len(sizes) - 1, dof) < _REJECTED
+    doubt = "the values do not settle within these sizes" * bool(power is None and allowed[0] and moves)
+    if _chance(least, spare, dof) < _REJECTED:
+        doubt = "no power of 1/N fits" if power is None else f"the values are not straight in N^-{power:g}"
+    return Extrapolation(found, float(powers[best]), float(lines.amplitudes[best])), doubt
+
+
+def _merged(sizes: Array, values: Array, errors: Array) -> tuple[Array, Array, Array]:
+    distinct, places, counts = np.unique(sizes, return_inverse=True, return_counts=True)
+    return distinct, np.bincount(places, values) / counts, np.sqrt(np.bincount(places, errors**2)) / counts
+
+
+def extrapolate(
+    sizes: Any, values: Any, errors: Any, power: float | None = None, dof: float | None = None
+) -> Extrapolation:
+    """`limit`, with the fitted curve."""
+    if power is not None and not 0 < power < math.inf:
+        raise InputError(f"power must be positive, not {power}")
+    sizes, values, errors = _merged(*rows(sizes=sizes, values=values, errors=errors))
+    if len(sizes) < 2:
+        return Extrapolation(Estimate.none("a limit needs two or more values of N"))
+    if not np.isfinite(errors).all():
+        found = extrapolate(sizes, values, sizes**-0.5 * (np.ptp(values) or 1) / 10, power or 1)
+        return replace(found, limit=replace(Estimate.none(ONE_REPLICATE, SINGLE), value=found.limit.value))
+    least = max(1e-9 * abs(values).max(), 1e-3 * errors.max(), 1e-100)
+    errors, dof = _steadied(sizes, errors.clip(least), dof)
+    free, doubt = _fit(sizes, values, errors, dof, None)
+    found, own_doubt = _fit(sizes, values, errors, dof, power) if power else (free, doubt)
+    estimate = found.limit.noted(f"with a correction in N^-{found.power:.2g}")
+    if len(sizes) == 2:
+        own_doubt = "two sizes cannot test the power of 1/N"
+    elif power and not own_doubt:
+        misfits = _lines(sizes, values, errors, np.append(_POWERS, [free.power, power])).misfits
+        own_doubt = f"the values are not straight in N^-{power:g}" * (
+            _chance(misfits[-1] - misfits.min(), 1, dof) < 0.05
+        )
+    if len(sizes) > 3 - bool(power):
+        rest = _fit(sizes[1:], values[1:], errors[1:], dof, power)[0].limit
+        unseen = 0 if power else min(_UNSEEN * abs(values[-1] - estimate.value), rest.error)
+        estimate = estimate.doubted(math.hypot(rest.value - estimate.value, unseen))
+        estimate = estimate.covering(rest.low, rest.high) if own_doubt else estimate
+    if own_doubt:
+        estimate = estimate.bent(own_doubt, free.limit.low, free.limit.high, values[-1])
+    return replace(found, limit=estimate)
+
+
+def limit(
+    sizes: Any, values: Any, errors: Any, power: float | None = None, dof: float | None = None
+) -> Estimate:
+    """y∞ in y = y∞ + a·N^-power. A given power is tested, and otherwise it is fitted.
+
+    `dof` is that of each error: its replicates, less one. Left out, it is judged from how the errors scatter.
+    """
+    return extrapolate(sizes, values, errors, power, dof).limit

@@ -1,0 +1,81 @@
+"""Two plain readings of the longest tenth of some durations, over a range that never looks at any fit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ecosim._typing import Array
+from ecosim.stats import laws
+from ecosim.stats.estimate import Estimate
+from ecosim.stats.fitting import slope_extremes
+from ecosim.stats.histograms import Histogram
+from ecosim.stats.lines import line_weights
+from ecosim.stats.tails import MIN_BINS, MIN_EVENTS, UNDECIDED, Tail
+
+
+class Longest(NamedTuple):
+    slope: Estimate  # by least squares on log-log axes, as one would read a plot
+    advantage: Estimate  # of a power law over an exponential, as the log-likelihood ratio for each event
+    curves: Array  # the densities of the power law, the exponential and the line
+
+    @property
+    def better(self) -> str:
+        return (
+            laws.POWER
+            if self.advantage.low > 0
+            else laws.EXPONENTIAL
+            if self.advantage.high < 0
+            else UNDECIDED
+        )
+
+
+def _jackknifed(value: float, others: Array, floor: float, note: str) -> Estimate:
+    return Estimate.floored(value, math.sqrt((len(others) - 1) * others.var()), len(others), floor).noted(
+        note
+    )
+
+
+def read_longest(histogram: Histogram, tail: Tail, fit_from: float | None, fit_to: float | None) -> Longest:
+    curves = np.full((3, len(tail.time)), np.nan)
+    none = Estimate.none(f"no fit: the longest tenth needs {MIN_EVENTS} events in {MIN_BINS} bins")
+    if not tail.density.any():
+        return Longest(none, none, curves)
+    bins = laws.Bins(histogram)
+    edges, tenth = bins.edges * histogram.unit, np.count_nonzero(bins.beyond >= bins.beyond[0] / 10) - 1
+    start = tenth if fit_from is None else np.searchsorted(edges, fit_from * (1 - 1e-12))
+    last = edges - histogram.whole * histogram.unit
+    stop = bins.thin - 1 if fit_to is None else np.searchsorted(last, fit_to * (1 + 1e-12), "right") - 1
+    ends = np.array([[start], [max(stop, 0)]])
+    inside = bins.within(*ends)[0] & (bins.exposure > 0)
+    counts, places = bins.counts[inside], bins.part.start + np.flatnonzero(inside)
+    if counts.sum() < MIN_EVENTS or np.count_nonzero(counts) < MIN_BINS:
+        return Longest(none, none, curves)
+    involved, span = histogram.counts[:, places].any(axis=1), f"from {edges[start]:.4g} to {last[stop]:.4g}"
+    others = (histogram.shares_without_each()[involved][:, places] * bins.exposure[inside]).clip(1e-300)
+    others *= counts.sum() / others.sum(axis=1, keepdims=True)
+
+    logs = [
+        bins.fit(form, ends[0], ends[1], np.ones(len(inside))).logs[0] for form in (laws.PURE, laws.DECAY)
+    ]
+    curves[:2, places] = np.exp(logs - bins.offset)[:, inside] / histogram.unit
+    power, exponential = (log[inside] - logsumexp(log[inside]) for log in logs)
+    gains = (power - exponential) / counts.sum()
+    vuong = math.sqrt(counts @ (gains - counts @ gains / counts.sum()) ** 2)
+    advantage = _jackknifed(
+        counts @ gains, others @ gains, vuong, f"over an exponential, for each event {span}"
+    )
+
+    filled, logs_t = counts > 0, np.log(tail.time[places])
+    weights = line_weights(logs_t[filled])
+    intercept, value = weights @ np.log(tail.density[places][filled])
+    curves[2, places] = np.exp(intercept + value * logs_t)
+    pull = weights[1] / counts[filled]
+    slope = _jackknifed(
+        value, others[:, filled] @ pull, math.sqrt(weights[1] @ pull), f"least squares, {span}"
+    )
+    if tail.law != laws.POWER or tail.fit_from > edges[start] or tail.fit_to < last[stop]:
+        moves = slope_extremes(tail.local_slope[places], tail.local_slope_error[places])
+        slope = slope.bent("no pure power law holds over all of that", *moves)
+    return Longest(slope, advantage, curves)

@@ -1,0 +1,91 @@
+"""Means, shares and drifts."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv
+
+from ecosim._typing import Array
+from ecosim.errors import InputError
+from ecosim.stats.estimate import DRIFTING, ONE_REPLICATE, SIGMAS_95, SINGLE, Estimate, joint_dof
+from ecosim.stats.replicates import share_and_error
+from ecosim.stats.samples import by_replicate, flat
+
+BLOCKS = 16
+_OWN_SIGMAS = 2.8  # for a drift that one replicate shows by itself
+_ROUNDING = 1e-12
+
+
+def student_mean(values: Array) -> Estimate:
+    if not len(values := values[~np.isnan(values)].astype(float)):
+        return Estimate.none("no run gives a value")
+    if len(values) == 1:
+        return Estimate.of(values[0], math.nan, math.nan, ONE_REPLICATE).noted("", SINGLE)
+    with np.errstate(invalid="ignore"):
+        return Estimate.of(values.mean(), values.std(ddof=1) / math.sqrt(len(values)), len(values) - 1)
+
+
+def share(successes: int, trials: int) -> Estimate:
+    """Of independent trials, with the exact interval of Clopper and Pearson."""
+    if not 0 <= successes <= trials:
+        raise InputError(f"successes must be from 0 to the number of trials, not {successes} of {trials}")
+    if not trials:
+        return Estimate.none("there is no trial")
+    low = betaincinv(successes, trials - successes + 1, 0.025) if successes else 0
+    high = betaincinv(successes + 1, trials - successes, 0.975) if successes < trials else 1
+    value, error, low, high = map(float, (*share_and_error(successes, trials), low, high))
+    return Estimate(value, error, low, high, note=f"{successes:.0f} of {trials:.0f}")
+
+
+def mean(values: Any) -> Estimate:
+    """Of a value for each replicate, with Student's interval. NaN is left out. Ones and zeros are a share."""
+    values = flat(values, "values", finite=False)
+    known = values[~np.isnan(values)]
+    if len(known) > 1 and np.isin(known, (0, 1)).all():
+        return share(int(known.sum()), len(known))
+    return student_mean(values)
+
+
+def block_means(values: Array) -> Array:
+    """The means of BLOCKS stretches, of which the first half make up the series' first half."""
+    half = len(values) // 2
+    if not half:
+        return np.full(BLOCKS, np.nan)
+    halves = np.array([values[:half], values[-half:]], float)
+    sums = np.concatenate([np.zeros((2, 1)), (halves - halves[0, 0]).cumsum(axis=1)], axis=1)
+    places = np.linspace(0, half, BLOCKS // 2 + 1)
+    at_edges = [np.interp(places, np.arange(half + 1), row) for row in sums]
+    return halves[0, 0] + np.diff(at_edges).ravel() / places[1]
+
+
+def _own_drift(blocks: Array) -> Estimate:
+    first, second = blocks.reshape(2, -1)
+    errors = [half.std(ddof=1) / math.sqrt(len(half)) for half in (first, second)]
+    dof = joint_dof(errors, [len(first) - 1] * 2)
+    return Estimate.of(second.mean() - first.mean(), math.hypot(*errors), dof).noted("", SINGLE)
+
+
+def drift_of_blocks(replicates: Iterable[Array], sigmas: float = SIGMAS_95) -> Estimate:
+    """Few replicates prove little between them, so a drift also counts if each shows it by itself."""
+    blocks = np.array([row for row in replicates if np.isfinite(row).all()])
+    if not len(blocks):
+        return Estimate.none("a drift needs two or more samples")
+    changes = np.diff(blocks.reshape(len(blocks), 2, -1).mean(axis=2))[:, 0]
+    found = _own_drift(blocks[0]) if len(blocks) == 1 else student_mean(changes)
+    alike = len(blocks) > 1 and abs(np.sign(changes).sum()) == len(blocks)
+    own_sigmas = _OWN_SIGMAS if len(blocks) < 4 else SIGMAS_95
+    seen = found.excludes(0, sigmas) or (alike and all(_own_drift(b).excludes(0, own_sigmas) for b in blocks))
+    return found.noted("", DRIFTING) if seen and abs(found.value) > _ROUNDING * abs(blocks).max() else found
+
+
+def drift(series: Any) -> Estimate:
+    """The mean of the second half, less that of the first. It is flagged `drifting` unless that may be 0."""
+    replicates = by_replicate(series, "series")
+    found = drift_of_blocks(map(block_means, replicates))
+    if len(replicates) == 1 and 1 < len(replicates[0]) < BLOCKS:
+        note = f"an error needs {BLOCKS} samples, or two replicates"
+        return replace(Estimate.none(note, SINGLE), value=found.value)
+    return found

@@ -1,0 +1,166 @@
+"""The slope of a power spectrum, and the range over which it is straight."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ecosim._typing import Array
+from ecosim.errors import InputError
+from ecosim.stats import fitting
+from ecosim.stats.estimate import NOISE, Estimate
+from ecosim.stats.periodograms import MIN_SAMPLES, binned_spectrum, has_spectrum, is_noise
+from ecosim.stats.replicates import pooled_ratio
+from ecosim.stats.samples import by_replicate, check_range
+
+TOO_FLAT = f"no series has {MIN_SAMPLES} samples that vary"
+BELOW_RESOLUTION = "the series varies by less than its rounding or the integrator's error"
+_MIN_BINS, _DECADE = 4, 8
+_SLOWEST_MODE = 2.5  # lower ones feel the taper, and the removal of the mean
+_TAPER_VARIANCE = 1.12
+_TOLERANCE = 0.03  # by which a law may miss any bin
+_FOLDS = np.arange(1, 513)  # of the spectrum, by sampling
+_FLOOR_FROM = 0.005  # of the sampling rate, below which the folded part must not lead
+_CURVED = 2.7
+_STRAIGHT_SHARE, _STRAIGHT_DECADES = 0.75, 3
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """`power` is a one-sided density. `fit` is the fitted law, and NaN outside `fit_from` to `fit_to`."""
+
+    slope: Estimate
+    fit_from: float
+    fit_to: float
+    frequency: Array = field(repr=False)
+    power: Array = field(repr=False)
+    error: Array = field(repr=False)
+    fit: Array = field(repr=False)
+    local_slope: Array = field(repr=False)
+    local_slope_error: Array = field(repr=False)
+
+    @property
+    def decades(self) -> float:
+        return math.log10(self.fit_to / self.fit_from)
+
+
+def _dispersion(modes: Array, sums: Array) -> Array:
+    """Of the replicates' shapes. Their levels may differ freely."""
+    ratios = sums / modes.clip(1) / (sums.sum(axis=0) / modes.sum(axis=0))
+    levels = np.exp((np.log(ratios.clip(1e-300)) * (modes > 0)).sum(axis=1) / (modes > 0).sum(axis=1).clip(1))
+    ratios /= levels[:, None]
+    ratios /= (ratios * modes).sum(axis=0) / modes.sum(axis=0)
+    squares = (modes * (ratios - 1) ** 2).sum(axis=0) / _TAPER_VARIANCE
+    return _TAPER_VARIANCE * fitting.dispersion(squares, (modes > 0).sum(axis=0) - 1)
+
+
+def _fit_lines(u: Array, power: Array, weights: Array, aliased: bool) -> fitting.Fits:
+    """A·(f^slope + B), with f = exp(u) in units of the sampling rate.
+
+    Sampling folds all the higher frequencies down, which below a quarter of that rate adds a constant B.
+    """
+
+    def law(parameters: Array, _: Array) -> tuple[Array, Array]:
+        level, slope, floor = parameters.T[..., None]
+        own = np.exp((slope * u).clip(-300, 300))
+        gradient = np.stack([np.ones_like(own), u * own / (own + floor), may_fold / (own + floor)], axis=-1)
+        return level + np.log(own + floor), gradient
+
+    design = np.column_stack([np.ones_like(u), u])
+    weighted = design.T * weights[:, None]
+    start = np.pad(
+        fitting.solve(weighted @ design, weighted @ np.log(power)[:, None])[..., 0], ((0, 0), (0, 1))
+    )
+    bounds, may_fold = np.array([[-np.inf, -12, 0], [np.inf, 12, np.inf]]), 0.0
+    plain = fitting.fit(law, fitting.of_powers, power, weights, start, bounds)
+    if not aliased:
+        return plain
+    may_fold = 1.0
+    folded = fitting.fit(law, fitting.of_powers, power, weights, plain.parameters, bounds)
+    _, slope, floor = folded.parameters.T
+    errors = np.sqrt((plain.influence(1) ** 2 / weights.clip(1e-300)).sum(axis=1))
+    # A higher floor is a plateau, and a flat spectrum would pass for a floor.
+    most = np.minimum(1 + 3 * (_FOLDS ** slope[:, None]).sum(axis=1), _FLOOR_FROM**slope)
+    possible = (floor <= most) & (plain.parameters[:, 1] < -4 * errors)
+    for name, values in vars(folded).items():
+        getattr(plain, name)[possible] = values[possible]
+    return plain
+
+
+def _curvature(u: Array, ratios: Array, weights: Array, gradient: Array, has_floor: bool) -> float:
+    """In standard errors. A smooth bend can hide in the misfit of many bins, and this seeks it out."""
+    root = np.sqrt(weights)
+    design, bend = gradient[:, : 2 + has_floor] * root[:, None], (u - u.mean()) ** 2 * root
+    bend -= design @ np.linalg.lstsq(design, bend)[0]
+    return abs(bend @ ((ratios - 1) * root)) / np.linalg.norm(bend).clip(1e-9)
+
+
+def fit_spectrum(
+    replicates: Array, spacing: float, fit_from: float | None, fit_to: float | None, aliased: bool = True
+) -> Spectrum:
+    """From the replicates' binned spectra. A given end of the range is kept, and the data choose the rest."""
+    modes, logs, sums = replicates[..., replicates[:, 2].sum(axis=0) > 0].swapaxes(0, 1)
+    total = modes.sum(axis=0)
+    frequency, (power, error) = np.exp(logs.sum(axis=0) / total), pooled_ratio(sums, modes)
+    weights = 1 / (_dispersion(modes, sums) / total + _TOLERANCE**2)
+    slopes, slope_errors = fitting.local_slopes(frequency, power, weights)
+    fit, highest = np.full(len(power), np.nan), (0.25 if aliased else 0.125) / spacing
+    curves = (frequency, power, error, fit, slopes, slope_errors)
+    lowest = max(fit_from or 0, _SLOWEST_MODE * frequency[:1].sum())
+    usable = np.flatnonzero((frequency >= lowest) & (frequency <= (fit_to or highest)))
+    if (count := len(usable)) < _MIN_BINS:
+        reason = f"no fit: the range has {count} bins, and needs {_MIN_BINS}"
+        return Spectrum(Estimate.none(reason), math.nan, math.nan, *curves)
+
+    starts, stops = np.triu_indices(count + 1, min(count, _DECADE))
+    allowed = ((starts == 0) | (fit_from is None)) & ((stops == count) | (fit_to is None))
+    starts, stops = starts[allowed], stops[allowed]
+    inside = (np.arange(count) >= starts[:, None]) & (np.arange(count) < stops[:, None])
+    fits = _fit_lines(np.log(frequency[usable] * spacing), power[usable], inside * weights[usable], aliased)
+    costs = fits.deviance / 2 + fitting.PRICE * (count - inside.sum(axis=1))
+    values, influence, best = fits.parameters[:, 1], fits.influence(1), costs.argmin()
+    floors = np.sqrt(influence**2 @ (_TAPER_VARIANCE / total[usable]))
+    with np.errstate(all="ignore"):
+        others = np.log((sums.sum(axis=0) - sums) / (total - modes) / power)[:, usable]
+    moves = np.where(np.isfinite(others), others, 0) @ influence[best]
+    slope = Estimate.floored(
+        values[best], math.sqrt((len(moves) - 1) * moves.var()), len(moves), floors[best]
+    )
+    higher = np.flatnonzero((starts > starts[best]) & (stops == stops[best]))[:_DECADE]
+    lower = np.flatnonzero((starts == starts[best]) & (stops < stops[best]))[::-1][:_DECADE]
+    slope = slope.doubted(fitting.range_doubt(values, costs, floors, [higher, lower]))
+
+    chosen = usable[inside[best]]
+    fit[chosen], (low, high) = np.exp(fits.logs[best, inside[best]]), frequency[chosen[[0, -1]]]
+    decades = math.log10(high / low)
+    slope = slope.noted(f"from f = {low:.2g} to {high:.2g}, {decades:.1f} decades")
+    is_short = len(chosen) < _STRAIGHT_SHARE * count and decades < _STRAIGHT_DECADES
+    curve = _curvature(
+        np.log(frequency[chosen]),
+        power[chosen] / fit[chosen],
+        weights[chosen],
+        fits.gradient[best, inside[best]],
+        fits.parameters[best, 2] > 0,
+    )
+    if is_short or curve > _CURVED or fitting.is_rejected(fits.deviance[best], len(chosen) - 2):
+        # Those at the very top would show the aliasing.
+        seen = usable[(frequency[usable] <= highest / 2) | (np.arange(count) < _MIN_BINS)]
+        slope = slope.bent(
+            "the spectrum is not straight", *fitting.slope_extremes(slopes[seen], slope_errors[seen])
+        )
+    return Spectrum(slope, float(low), float(high), *curves)
+
+
+def spectrum(
+    series: Any, spacing: float = 1, fit_from: float | None = None, fit_to: float | None = None
+) -> Spectrum:
+    """The power spectrum of evenly spaced samples, averaged over replicates, and its slope."""
+    check_range(fit_from, fit_to)
+    if not (np.ndim(spacing) == 0 and 0 < spacing < math.inf):
+        raise InputError(f"spacing must be one positive number, the time between samples, not {spacing!r}")
+    replicates = [values for values in by_replicate(series, "series") if len(values) >= MIN_SAMPLES]
+    if not (kept := [values for values in replicates if has_spectrum(values) and not is_noise(values)]):
+        none = Estimate.none(BELOW_RESOLUTION, NOISE) if replicates else Estimate.none(TOO_FLAT)
+        return Spectrum(none, math.nan, math.nan, *np.empty((6, 0)))
+    return fit_spectrum(np.array([binned_spectrum(v, spacing) for v in kept]), spacing, fit_from, fit_to)

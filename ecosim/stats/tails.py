@@ -1,0 +1,242 @@
+"""Which law a distribution's tail follows, over what range, and with what exponent."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ecosim._typing import Array
+from ecosim.errors import InputError
+from ecosim.stats import laws
+from ecosim.stats.estimate import BENT, Estimate
+from ecosim.stats.fitting import PRICE, is_rejected, local_slopes, range_doubt, slope_extremes
+from ecosim.stats.histograms import Histogram, find_unit
+from ecosim.stats.laws import CUT_OFF, EXPONENTIAL, POWER, Bins, Form
+from ecosim.stats.samples import by_replicate, check_range
+
+UNDECIDED = "undecided"
+MIN_BINS, MIN_EVENTS = 4, 50
+_STARTS, _TRIMS = 40, (0, 1, 2, 4, 7, 10, 14)  # bins that a pure power law may leave out at the top
+_MARGIN = 2.0  # by which a law must beat a rival that is no more complicated
+_TO_NAME, _TO_NAME_POWER = 100, 300  # independent events
+_SHALLOWEST = -0.25
+
+
+@dataclass(frozen=True)
+class Tail:
+    """`fit` is the named law's density at each `time`, and NaN outside `fit_from` to `fit_to`."""
+
+    law: str
+    exponent: Estimate
+    fit_from: float
+    fit_to: float
+    decades: float
+    decay_time: Estimate
+    events: int  # in the range
+    time: Array = field(repr=False)
+    density: Array = field(repr=False)
+    fit: Array = field(repr=False)
+    local_slope: Array = field(repr=False)
+    local_slope_error: Array = field(repr=False)
+
+
+class _Candidate:
+    """One form, fitted over every range that it may have."""
+
+    def __init__(self, bins: Bins, form: Form, starts: Array, stops: Array) -> None:
+        self.bins, self.form, self.starts, self.stops = bins, form, starts, stops
+        self.fits = bins.fit(form, starts, stops)
+        self.inside = bins.within(starts, stops)
+        left_out = ~self.inside @ (bins.counts > 0).astype(int) + 2 * (stops < len(bins.counts))
+        self.costs = self.fits.deviance / 2 + PRICE * (form.size + left_out)
+        self.values = self.fits.parameters[:, 1]
+        if form.law == CUT_OFF or form is laws.SHIFTED:  # else these would pass for many another law
+            self.costs[~self.is_power] = np.inf
+        self.best = int(self.costs.argmin())
+        self.cost = self.costs[self.best]
+
+    @cached_property
+    def lower(self) -> Array:
+        """Where the law sets in. For a shifted power law, that is well past the shift."""
+        lower = self.bins.edges[self.starts]
+        if self.form is not laws.SHIFTED:
+            return lower
+        return lower * np.maximum(1, 3 * np.expm1(self.fits.parameters[:, -1]))
+
+    @cached_property
+    def is_power(self) -> Array:
+        """Whether enough events fall as a power, for long enough to tell."""
+        bins, upper = self.bins, np.minimum(self.bins.edges[self.stops], self.bins.top)
+        if self.form.law == CUT_OFF:
+            shape = self.fits.parameters[:, -1] if self.form.shapes else 1
+            # Up to where the cut-off has steepened the slope by a half.
+            upper = np.minimum(
+                upper, bins.top * (2 * shape * self.fits.parameters[:, 2]).clip(1) ** (-1 / shape)
+            )
+        past = self.inside & (bins.edges[1:] > self.lower[:, None])
+        events, decades = past @ (bins.counts / bins.dispersion), np.log10(upper / self.lower)
+        plain = self.form is laws.PURE
+        long_enough = (decades >= (1 if plain else 1.3)) | ((decades >= 0.7) & (events >= 5000) & plain)
+        return (self.values < _SHALLOWEST) & (events >= _TO_NAME_POWER) & long_enough
+
+    @cached_property
+    def _influence(self) -> Array:
+        """On the first factor, of one more event in each bin."""
+        return self.fits.influence(1) / self.means
+
+    @cached_property
+    def means(self) -> Array:
+        return np.exp(self.fits.logs.clip(-300, 100))
+
+    @cached_property
+    def errors(self) -> Array:
+        return np.sqrt((self._influence**2 * self.means).sum(axis=1))
+
+    @property
+    def narrower(self) -> Array:
+        row = self.best
+        return np.flatnonzero((self.starts > self.starts[row]) & (self.stops == self.stops[row]))
+
+    @property
+    def is_rejected(self) -> bool:
+        filled = self.inside[self.best] & (np.maximum(self.bins.counts, self.means[self.best]) >= 0.5)
+        return is_rejected(self.fits.deviance[self.best], filled.sum() - self.form.size - 1)
+
+    def estimate(self) -> Estimate:
+        """The first factor, with the jackknife's error to first order."""
+        bins, inside = self.bins, self.inside[self.best]
+        involved = bins.histogram.counts[:, bins.part][:, inside].any(axis=1)
+        others = bins.histogram.shares_without_each()[involved, bins.part] * bins.exposure * inside
+        others *= bins.counts[inside].sum() / others.sum(axis=1, keepdims=True).clip(1e-300)
+        error = math.sqrt((len(others) - 1) * (others @ self._influence[self.best]).var())
+        return Estimate.floored(self.values[self.best], error, len(others), self.errors[self.best])
+
+    def slopes(self, start: int, stop: int) -> list[float]:
+        """Of the fitted law, at the ends of a range."""
+        start, stop = max(start, self.starts[self.best]), min(stop, self.bins.thin + 1)
+        logs = (self.fits.logs[self.best] - self.bins.offset)[start:stop]
+        slopes = np.diff(logs) / np.diff(self.bins.v[1, start:stop])
+        return [slopes.min(), slopes.max()] if len(slopes) else []
+
+
+def _ranges(bins: Bins, fit_from: float | None, fit_to: float | None) -> tuple[Array, Array]:
+    """The starts and stops of all ranges with enough data. Those with the first stop are untrimmed."""
+    edges, whole, used = bins.edges * bins.histogram.unit, bins.histogram.whole, np.flatnonzero(bins.counts)
+    stops = [len(bins.counts), *(used[-1] - np.array(_TRIMS))]
+    if fit_to is not None:
+        stops = [np.searchsorted(edges - whole * bins.histogram.unit, fit_to * (1 + 1e-12), "right") - 1]
+    # The first bin may be only partly open to the data.
+    first = int(not whole or edges[1] - edges[0] > bins.histogram.unit)
+    starts = used[first:]
+    if fit_from is not None:
+        given = np.searchsorted(edges, fit_from * (1 - 1e-12))
+        starts = np.array([min(given, len(edges) - 1) if fit_from >= edges[0] else first])
+    starts = np.union1d(starts[:6], starts[:: 1 + len(starts) // _STARTS])
+    stop, start = (part.ravel() for part in np.meshgrid(np.clip(stops, 0, None), starts, indexing="ij"))
+    inside = bins.within(start, stop)
+    enough = (inside @ bins.counts >= MIN_EVENTS) & ((inside & (bins.counts > 0)).sum(axis=1) >= MIN_BINS)
+    return start[enough], stop[enough]
+
+
+def _name(winner: _Candidate, candidates: list[_Candidate]) -> tuple[str, str]:
+    """The law, and if none is named, the reason."""
+    law, bins, kin = winner.form.law, winner.bins, {POWER, CUT_OFF}
+    if winner.is_rejected:
+        return UNDECIDED, "no law fits"
+    if law in kin and not winner.is_power[winner.best]:
+        return UNDECIDED, "too few events, or too short a fall, to name a power law"
+    if winner.inside[winner.best] @ (bins.counts / bins.dispersion) < _TO_NAME:
+        return UNDECIDED, "too few events to name a law"
+    for rival in candidates:
+        is_other = rival.form.law != law and not {law, rival.form.law} <= kin
+        if is_other and rival.form.size <= winner.form.size and rival.cost < winner.cost + _MARGIN:
+            return UNDECIDED, f"{law} and {rival.form.law} fit about as well"
+    return law, ""
+
+
+def _with_doubt(chosen: _Candidate, kin: list[_Candidate]) -> Estimate:
+    ordered = [chosen, *(one for one in kin if one is not chosen and one.cost >= chosen.cost)]
+    parts = (
+        np.concatenate([getattr(one, name) for one in ordered]) for name in ("values", "costs", "errors")
+    )
+    values, costs, errors = parts
+    return chosen.estimate().doubted(range_doubt(values, costs, errors, [chosen.narrower]))
+
+
+def _decay_time(decay: _Candidate, law: str, start: int) -> Estimate:
+    rate, scale = _with_doubt(decay, []), decay.bins.top * decay.bins.histogram.unit
+    if law != EXPONENTIAL:
+        rate = rate.bent("the tail is not exponential", *decay.values[decay.starts >= start])
+    if not rate.value > 0:
+        return Estimate.none("the density does not fall", BENT)
+    low, high = scale / rate.high, scale / rate.low if rate.low > 0 else math.inf
+    time = scale / rate.value
+    return Estimate(time, rate.error * time / rate.value, low, high, rate.flags, rate.note, rate.dof)
+
+
+def fit_tail(histogram: Histogram, fit_from: float | None = None, fit_to: float | None = None) -> Tail:
+    """Its arrays have an entry for each of the histogram's bins."""
+    unit, density = histogram.unit, histogram.density()[0]
+    time, (fit, slopes, errors) = histogram.centres * unit, np.full((3, len(density)), np.nan)
+    starts = stops = np.empty(0, int)
+    if density.any():
+        bins = Bins(histogram)
+        starts, stops = _ranges(bins, fit_from, fit_to)
+        part, information = bins.part, bins.counts * bins.weights * (bins.counts >= 5)
+        information[0] *= histogram.whole
+        slopes[part], errors[part] = local_slopes(time[part], density[part], information)
+    if not len(starts):
+        none = Estimate.none(f"no fit: it needs {MIN_EVENTS} events in {MIN_BINS} bins of the range")
+        return Tail(
+            UNDECIDED, none, math.nan, math.nan, math.nan, none, 0, time, density, fit, slopes, errors
+        )
+
+    open_ended = stops == stops[0]
+    candidates = [
+        _Candidate(
+            bins, form, *((starts, stops) if form is laws.PURE else (starts[open_ended], stops[open_ended]))
+        )
+        for form in laws.FORMS
+    ]
+    winner = min(candidates, key=lambda one: one.cost)
+    law, reason = _name(winner, candidates)
+    row, powers = winner.best, [one for one in candidates if one.form.law in (POWER, CUT_OFF)]
+    start = int(np.searchsorted(bins.edges, winner.lower[row], "right")) - 1
+    stop = min(winner.stops[row], np.flatnonzero(bins.counts)[-1] + 1)
+    lower, upper = bins.edges[start] * unit, (bins.edges[stop] - histogram.whole) * unit
+    exponent = _with_doubt(winner, powers) if winner in powers else powers[0].estimate()
+    exponent = exponent.noted(f"{law}, from {lower:.4g} to {upper:.4g}").noted(reason)
+    fitted = slice(part.start + start, part.start + stop)
+    if law not in (POWER, CUT_OFF):
+        curved = _Candidate(bins, laws.CURVED, winner.starts[[row]], winner.stops[[row]])
+        moves = [*slope_extremes(slopes[fitted], errors[fitted]), *curved.slopes(start, stop)]
+        exponent = exponent.bent("", *moves, *winner.slopes(start, stop))
+    if law != UNDECIDED:
+        fit[fitted] = np.exp(winner.fits.logs[row] - bins.offset)[start:stop] / unit
+    decades = max(0, math.log10(min(upper, bins.top * unit) / lower))
+    decay_time, events = _decay_time(candidates[-1], law, start), int(bins.counts[start:stop].sum())
+    curves = (time, density, fit, slopes, errors)
+    return Tail(law, exponent, float(lower), float(upper), decades, decay_time, events, *curves)
+
+
+def tail(
+    samples: Any, fit_from: float | None = None, fit_to: float | None = None, censored: Any = None
+) -> Tail:
+    """The law of the largest of some positive values. Zeros are left out, and whole numbers are discrete.
+
+    `censored` has the same form as `samples`, and holds the ages of what was still alive at the end.
+    """
+    check_range(fit_from, fit_to)
+    replicates = by_replicate(samples, "samples")
+    alive = [np.empty(0)] * len(replicates) if censored is None else by_replicate(censored, "censored")
+    if len(alive) != len(replicates):
+        raise InputError(f"samples has {len(replicates)} replicates, but censored has {len(alive)}")
+    histogram = Histogram.empty(find_unit(replicates), fit_from, fit_to)
+    for values, ages in zip(replicates, alive, strict=True):
+        histogram.add(histogram.count(values), ages)
+    found, used = fit_tail(histogram, fit_from, fit_to), np.flatnonzero(histogram.counts.sum(axis=0))
+    shown = slice(used[0], used[-1] + 1) if len(used) else slice(0)
+    curves: dict[str, Any] = {name: v[shown] for name, v in vars(found).items() if isinstance(v, np.ndarray)}
+    return replace(found, **curves)

@@ -1,0 +1,237 @@
+"""Data whose truth is known: laws that obey each estimator, and laws that break it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import signal
+from scipy.special import expit
+
+from ecosim import stats
+
+EVENTS = 40_000
+POWER_LAWS = ("power law", "power law with cut-off")
+
+
+class Case(NamedTuple):
+    """`estimate(rng, replicates)` gives an Estimate, or a Tail. With no truth, there is no such number."""
+
+    estimator: str
+    name: str
+    truth: float | None
+    estimate: Any
+    widest: float = np.inf  # the most that the median error may be
+    flagged: tuple[float, float] = (0, 0.15)  # bounds on the share of trials with a flag
+    or_flag: bool = False  # whether a flag excuses a miss
+
+
+def pareto(rng, n, exponent):
+    return 1 + rng.pareto(exponent - 1, n)
+
+
+def cut_off(rng, n, exponent=1.5, scale=1000, shape=1):
+    values = pareto(rng, 3 * n, exponent)
+    return values[rng.random(3 * n) < np.exp(-((values / scale) ** shape))][:n]
+
+
+def tail_case(name, truth, draw, events=EVENTS, **options):
+    def estimate(rng, replicates):
+        return stats.tail([draw(rng, events // replicates) for _ in range(replicates)])
+
+    return Case("tail", name, truth, estimate, **({"flagged": (0.9, 1)} if truth is None else {}) | options)
+
+
+def cut_short(rng, replicates, cohort=False):
+    lives = pareto(rng, (replicates, EVENTS // replicates), 1.2)
+    left = np.full(lives.shape, 1e4) if cohort else rng.uniform(0, 1e4, lives.shape)
+    pairs = list(zip(lives, left, strict=True))
+    return stats.tail(
+        [life[life <= end] for life, end in pairs], censored=[end[life > end] for life, end in pairs]
+    )
+
+
+def with_body(rng, n):
+    body = rng.lognormal(1, 0.7, n)
+    return np.where(body > 8, 8 * pareto(rng, n, 2.5), body)
+
+
+def coloured(rng, shape, length=2**14, every=1):
+    """A stretch of a longer signal, so that its ends do not match."""
+    frequency = np.fft.rfftfreq(2 * length * every)[1:]
+    modes = np.sqrt(shape(frequency)) * (rng.normal(size=(len(frequency), 2)) @ [1, 1j])
+    return np.fft.irfft(np.append(0, modes))[: length * every : every]
+
+
+def relaxing(rng, time, length=2**14):
+    return signal.lfilter([1], [1, -np.exp(-1 / time)], rng.normal(size=length + 8 * time))[-length:]
+
+
+def spectrum_case(name, truth, draw, **options):
+    return Case(
+        "spectrum", name, truth, lambda rng, n: stats.spectrum([draw(rng) for _ in range(n)]).slope, **options
+    )
+
+
+def drift_case(name, truth, draw, **options):
+    return Case("drift", name, truth, lambda rng, n: stats.drift([draw(rng) for _ in range(n)]), **options)
+
+
+def averaged(rng, truths, noise, replicates):
+    values = truths + noise * rng.normal(size=(replicates, len(truths)))
+    if replicates == 1:
+        return values[0], noise
+    return values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(replicates)
+
+
+def limit_case(name, truth, law, power=None, sizes=5, noise=0.01, **options):
+    sizes = 100 * 2.0 ** np.arange(sizes)
+
+    def estimate(rng, replicates):
+        return stats.limit(sizes, *averaged(rng, law(sizes), noise * np.sqrt(100 / sizes), replicates), power)
+
+    return Case("limit", name, truth, estimate, **options)
+
+
+def largest_cluster(rng, size, degree):
+    from scipy.sparse import coo_array, csgraph
+
+    ends = rng.integers(size, size=(2, round(degree * size / 2)))
+    labels = csgraph.connected_components(coo_array((ends[0] * 0 + 1, ends), (size, size)), directed=False)[1]
+    return np.bincount(labels).max() / size
+
+
+def random_graphs(rng, replicates, degree):
+    sizes = [100, 200, 400, 800, 1600]
+    values = np.array([[largest_cluster(rng, n, degree) for n in sizes] for _ in range(max(replicates, 2))])
+    return stats.limit(sizes, values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(len(values)))
+
+
+def scaling_cases(name, shape, correction=0.0, **options):
+    sizes, x = (part.ravel() for part in np.meshgrid(32 * 2.0 ** np.arange(5), np.linspace(1.7, 2.3, 13)))
+    truths = sizes**-0.25 * shape((x - 2.03) * sizes**0.5) * (1 + correction / sizes)
+
+    def case(quantity, truth):
+        def estimate(rng, replicates):
+            return getattr(
+                stats.scaling(sizes, x, *averaged(rng, truths, 0.02 * truths, replicates)), quantity
+            )
+
+        return Case("scaling", f"{name}: {quantity}", truth, estimate, 0.05, **options)
+
+    return [case("critical", 2.03), case("height_exponent", 0.25), case("width_exponent", 0.5)]
+
+
+ANY = (0, 1)
+RAMP = np.linspace(0, 1, 1000, endpoint=False)
+CASES = [
+    Case("mean", "normal", 3, lambda rng, n: stats.mean(rng.normal(3, 1, n))),
+    Case("mean", "uniform", 0.5, lambda rng, n: stats.mean(rng.random(n))),
+    Case("mean", "skewed, as a gamma law of shape 4", 4, lambda rng, n: stats.mean(rng.gamma(4, size=n))),
+    Case("mean", "yes or no", 0.6, lambda rng, n: stats.mean(rng.random(n) < 0.6)),
+    Case(
+        "mean",
+        "of 1/f noise",
+        0,
+        lambda rng, n: stats.mean([coloured(rng, np.reciprocal, 512).mean() for _ in range(n)]),
+    ),
+    drift_case("none, with short memory", 0, lambda rng: relaxing(rng, 20, 4000)),
+    drift_case("none, in 1/f noise", 0, lambda rng: coloured(rng, np.reciprocal, 2048)),
+    drift_case("a ramp", 0.5, lambda rng: RAMP + rng.normal(0, 0.5, 1000), flagged=(0.9, 1)),
+    drift_case(
+        "a transient that dies out",
+        -3.3024,
+        lambda rng: rng.poisson(10 * np.exp(-5 * RAMP) * 0.9774),
+        flagged=(0.9, 1),
+    ),
+    tail_case("Pareto, -1.5", -1.5, lambda rng, n: pareto(rng, n, 1.5), widest=0.02),
+    tail_case("Pareto, -2.5", -2.5, lambda rng, n: 3.3 * pareto(rng, n, 2.5), widest=0.03),
+    tail_case("Pareto, -3.5", -3.5, lambda rng, n: pareto(rng, n, 3.5), widest=0.05),
+    tail_case("Pareto, 2000 events", -2, lambda rng, n: pareto(rng, n, 2), 2000, widest=0.1),
+    tail_case("Zipf", -2, lambda rng, n: rng.zipf(2, n), widest=0.03),
+    tail_case("Pareto, rounded down", -2, lambda rng, n: pareto(rng, n, 2).astype(int), widest=0.05),
+    tail_case("Lomax", -2.5, lambda rng, n: rng.pareto(1.5, n), widest=0.08),
+    tail_case("a lognormal body with a Pareto tail", -2.5, with_body, widest=0.1),
+    tail_case("Pareto, truncated", -1.5, lambda rng, n: (t := pareto(rng, n, 1.5))[t < 5000], widest=0.03),
+    tail_case("t^-1.5 exp(-t/1000)", -1.5, cut_off, widest=0.03),
+    tail_case("t^-1.5 exp(-(t/1000)²)", -1.5, lambda rng, n: cut_off(rng, n, shape=2), widest=0.03),
+    tail_case("events in bursts of ten", -2, lambda rng, n: pareto(rng, n // 10, 2).repeat(10), flagged=ANY),
+    tail_case(
+        "an exponent for each replicate", -2, lambda rng, n: pareto(rng, n, rng.normal(2, 0.05)), flagged=ANY
+    ),
+    Case("tail", "lifetimes that the end cuts short", -1.2, cut_short, 0.02),
+    Case("tail", "one cohort, cut short", -1.2, lambda rng, n: cut_short(rng, n, cohort=True), 0.02),
+    tail_case("lognormal, σ = 2", None, lambda rng, n: rng.lognormal(0, 2, n)),
+    tail_case("lognormal, σ = 3, above its median", None, lambda rng, n: np.exp(3 * abs(rng.normal(size=n)))),
+    tail_case("lognormal, whole numbers", None, lambda rng, n: np.ceil(rng.lognormal(0, 2, n))),
+    tail_case("lognormal, 2000 events", None, lambda rng, n: rng.lognormal(0, 2, n), 2000),
+    tail_case("Weibull, 0.5", None, lambda rng, n: rng.weibull(0.5, n)),
+    tail_case("Weibull, 0.3, whole numbers", None, lambda rng, n: np.ceil(10 * rng.weibull(0.3, n))),
+    tail_case("exp(-t^0.3)", None, lambda rng, n: rng.gamma(1 / 0.3, size=n) ** (1 / 0.3)),
+    tail_case("exponential", None, lambda rng, n: rng.exponential(7, n)),
+    tail_case("two exponentials, 1 and 10", None, lambda rng, n: rng.exponential(rng.choice([1, 10], n))),
+    tail_case(
+        "two exponentials, 1 and 100",
+        None,
+        lambda rng, n: rng.exponential(rng.choice([1, 100], n, p=[0.9, 0.1])),
+    ),
+    tail_case("gamma, 2", None, lambda rng, n: rng.gamma(2, size=n)),
+    tail_case("uniform", None, lambda rng, n: rng.random(n)),
+    spectrum_case("white", 0, lambda rng: rng.normal(size=2**14), widest=0.04),
+    spectrum_case("1/f", -1, lambda rng: coloured(rng, np.reciprocal), widest=0.04),
+    spectrum_case(
+        "1/f, one step in 16", -1, lambda rng: coloured(rng, np.reciprocal, 2**13, 16), widest=0.08
+    ),
+    spectrum_case(
+        "f^-0.5, one step in 8", -0.5, lambda rng: coloured(rng, lambda f: f**-0.5, 2**14, 8), widest=0.15
+    ),
+    spectrum_case("a random walk", -2, lambda rng: rng.normal(size=2**14).cumsum(), widest=0.05),
+    spectrum_case("f^-3", -3, lambda rng: coloured(rng, lambda f: f**-3.0), widest=0.05),
+    spectrum_case("1/f, 512 samples", -1, lambda rng: coloured(rng, np.reciprocal, 512), widest=0.3),
+    spectrum_case("one Lorentzian", None, lambda rng: relaxing(rng, 100, 2**17), flagged=(0.9, 1)),
+    spectrum_case(
+        "1/f, then a plateau",
+        None,
+        lambda rng: coloured(rng, lambda f: 1 / f + 1000, 2**17),
+        flagged=(0.9, 1),
+    ),
+    spectrum_case(
+        "a Lorentzian, in a short series", -2, lambda rng: relaxing(rng, 30, 2**12), flagged=ANY, or_flag=True
+    ),
+    spectrum_case(
+        "a Lorentzian with its knee at the low end", -2, lambda rng: relaxing(rng, 1000), flagged=ANY
+    ),
+    spectrum_case("a Lorentzian with its knee at the high end", 0, lambda rng: relaxing(rng, 2), flagged=ANY),
+    limit_case("1/N", 1, lambda n: 1 + 30 / n, widest=0.02),
+    limit_case("1/N, given", 1, lambda n: 1 + 30 / n, 1, widest=0.01),
+    limit_case("1/N, four sizes", 1, lambda n: 1 + 30 / n, sizes=4, widest=0.05, flagged=(0, 0.3)),
+    limit_case("no correction", 1, lambda n: 1 + 0 * n, widest=0.03),
+    limit_case("N^-1/3", 0, lambda n: 3 * n ** (-1 / 3), flagged=ANY),
+    limit_case("N^-1/2, given as 1/N", 0, lambda n: 5 * n**-0.5, 1, flagged=(0.9, 1)),
+    limit_case("two corrections", 1, lambda n: 1 + n**-0.5 + 30 / n, flagged=ANY, or_flag=True),
+    limit_case("ln N, which has no limit", None, lambda n: 0.1 * np.log(n), flagged=(0.9, 1)),
+    Case(
+        "limit", "random graphs of mean degree 0.8", 0, lambda rng, n: random_graphs(rng, n, 0.8), flagged=ANY
+    ),
+    Case("limit", "random graphs of mean degree 1", 0, lambda rng, n: random_graphs(rng, n, 1), flagged=ANY),
+    *scaling_cases("a step", lambda u: 0.2 + expit(u)),
+    *scaling_cases("an onset with a correction", lambda u: np.logaddexp(0, u / 3), 2, flagged=ANY),
+]
+
+
+class Outcome(NamedTuple):
+    covered: float
+    flagged: float
+    error: float
+    width: float
+
+
+def calibrate(case, replicates, trials, seed):
+    rng, rows = np.random.default_rng([seed, replicates]), []
+    for _ in range(trials):
+        found = case.estimate(rng, replicates)
+        if isinstance(found, stats.Tail):
+            assert (found.law in POWER_LAWS) == ("bent" not in found.exponent.flags)
+            found = found.exponent
+        flagged = bool(found.flags - {"single"})
+        covered = case.truth is None or found.low <= case.truth <= found.high or (flagged and case.or_flag)
+        rows.append([covered, flagged, found.error, found.high - found.low])
+    return Outcome(*np.mean(rows, axis=0)[:2], *np.median(rows, axis=0)[2:])
