@@ -10,6 +10,7 @@ from ecosim import _aliases
 from ecosim._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from ecosim._observed import observed as observed
     from ecosim.errors import EcosimError as EcosimError
     from ecosim.errors import InputError as InputError
     from ecosim.errors import RunFailedError as RunFailedError
@@ -28,6 +29,7 @@ _HOMES = {
     "StoreError": "errors",
     "register_analysis": "registry",
     "register_model": "registry",
+    "observed": "_observed",
     "Results": "results",
     "load": "results",
     "Run": "run",

@@ -2,9 +2,9 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import chdir
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from ecosim._messages import tell
 from ecosim.errors import EcosimError, InputError
 from ecosim.models.base import Model, Parameters
+from ecosim.run import OBSERVED
 from ecosim.values.labels import Setting
 from ecosim.values.paths import user_path
 from ecosim.values.validation import match_name
@@ -35,6 +36,8 @@ class Outline:
     curves: Callable[[Options], list[tuple[str, ...]]] = lambda options: []  # each kind's axes
     parts: Callable[[Sequence[Setting], Options], list[str]] = lambda settings, options: []
     known_points: bool = False
+    # Of an analysis of other estimates: from settings, derived names and options, to the options it settles.
+    check: Callable[[Sequence[Setting], Collection[str], Options], dict[str, Any]] | None = None
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Analysis:
     draw: str | None
     needs: tuple[str, ...] = ()
     export: str | None = None  # turns the tables into further files, as {name: text}
+    of_estimates: bool = False  # it takes the estimates of other analyses
 
     @property
     def outline(self) -> Outline:
@@ -76,6 +80,7 @@ _ANALYSES = {
     analysis.name: analysis
     for analysis in [
         Analysis("summary", "ecosim.analysis.summary:summary", None),
+        *(replace(_shipped(name), of_estimates=True) for name in ("curve", "map", "limit", "scaling")),
         _shipped("series", "series/time"),
         _shipped("psd", "series/time"),
         _shipped("intervals", "events/time", "series/time"),
@@ -165,6 +170,8 @@ def _shipped_model(name: str) -> Model[Any]:
 
 
 def get_model(name: str) -> Model[Any]:
+    if name == OBSERVED and name not in _added_models:
+        return resolve("ecosim.models.observed:Observed")()
     if not isinstance(name, str) or (name not in _MODELS and name not in _added_models):
         name = match_name(name, model_names(), "model")
     return _added_models.get(name) or _shipped_model(name)

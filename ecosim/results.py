@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, overload
 import h5py
 
 from ecosim.errors import InputError
+from ecosim.registry import get_model, model_names
 from ecosim.run import Run
 from ecosim.store import hdf5
 from ecosim.store.folder import Folder
@@ -22,6 +23,7 @@ from ecosim.values.validation import KeyFault, match_name
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 _HEADER = ("study", "case", "model", "replicate", "run_id", "status", "reason")
 
@@ -124,6 +126,25 @@ class Results(Sequence[Run]):
             chosen = _matching({*values.values()}, comparable(value))
             runs = [run for run, text in spelt if values[text] in chosen]
         return Results(self.root, runs, self._files)
+
+    def to_xarray(self, study: str | None = None, group: str = "summary") -> "xr.Dataset":
+        """A study's summary values over its grid and replicates, or with "series", those over time too.
+
+        Cells with no run, or past the end of one, are NaN.
+        """
+        from ecosim.store.datasets import to_dataset
+
+        studies = list(dict.fromkeys(run.study for run in self))
+        if study is None and len(studies) != 1:
+            raise InputError(f"name a study; allowed: {', '.join(studies) or 'none'}")
+        name = studies[0] if study is None else match_name(study, studies, "study")
+        runs, descriptions = [run for run in self if run.study == name], {}
+        if runs[0].model in model_names():
+            model = get_model(runs[0].model)
+            descriptions = model.summary | {
+                key: c.description for key, c in model.records.get(group, {}).items()
+            }
+        return to_dataset(runs, group, descriptions)
 
     def analysis(self, study: str, name: str) -> dict[str, "pd.DataFrame"]:
         """The stored tables of one analysis."""

@@ -7,6 +7,7 @@ from typing import Any
 from ecosim._typing import Array
 
 COMPLETE, EXTINCT, FAILED = "complete", "extinct", "failed"
+OBSERVED = "observed"  # the model of a user's own data
 Columns = Mapping[str, Array]
 
 
@@ -28,6 +29,7 @@ class Run:
     study: str = ""
     case: str = ""
     derived: tuple[str, ...] = ()  # the parameters that its study ties to others
+    span: tuple[float, float] | None = None  # of time, where no parameter gives it
     discarded: float = 0  # the leading span that an analysis has left out
 
     def __getattr__(self, name: str) -> Columns:
@@ -36,8 +38,14 @@ class Run:
         return self.groups[name]
 
     @property
+    def has_window(self) -> bool:
+        return self.span is not None or "duration" in self.parameters
+
+    @property
     def window(self) -> tuple[float, float]:
         """The recorded span of time, cut short where everything died."""
+        if self.span:
+            return self.span[0] + self.discarded, max(self.span[0] + self.discarded, self.span[1])
         start = self.parameters.get("warmup", 0)
         first = start + self.discarded
         if self.status != EXTINCT:

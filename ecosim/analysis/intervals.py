@@ -50,7 +50,7 @@ def _histogram(point: Point, fit_from: float | None, fit_to: float | None) -> Hi
     histogram = Histogram.empty(find_unit(gaps(point)), fit_from, fit_to)
     for run in point.runs:
         times = np.unique(run.events["time"])
-        wait = (run.window[1] - times[-1:]).clip(0) if "duration" in run.parameters else None
+        wait = (run.window[1] - times[-1:]).clip(0) if run.has_window else None
         histogram.add(histogram.count(np.diff(times)), wait)
     return histogram
 

@@ -34,12 +34,12 @@ def _unfinished(run: Run, kind: str = "") -> tuple[Array | None, Array | None]:
     if not _has_ages(run):
         return None, None
     ages = _of_kind(run, "final", "age", kind)
-    if "duration" not in run.parameters or "time" not in run.events:
+    if not run.has_window or "time" not in run.events:
         return ages, None
     start, stop = run.window
     births = _of_kind(run, "events", "time", kind) - _of_kind(run, "events", "lifetime", kind)
     births = np.concatenate([births, stop - ages])
-    return ages, start - births[births < start] if start else None
+    return ages, start - births[births < start - 1e-9 * (stop - start)]
 
 
 def _from_events(point: Point, fit_from: float | None, fit_to: float | None) -> Histogram:

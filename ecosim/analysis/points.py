@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from ecosim.errors import EcosimError
 from ecosim.models.base import Parameters
@@ -11,8 +11,9 @@ from ecosim.registry import get_model, loose_parameters, model_names
 from ecosim.run import FAILED, Run
 from ecosim.store.identity import canonical
 from ecosim.values.labels import LONE_LABEL as LONE_LABEL
-from ecosim.values.labels import Setting, label_settings, split_curves
+from ecosim.values.labels import OUTER_COMMA, Setting, label_settings, split_curves
 from ecosim.values.labels import within as within
+from ecosim.values.text import brief_values, show
 
 
 class NoDataError(EcosimError, ValueError):
@@ -60,13 +61,52 @@ def group_points(runs: Iterable[Run], with_failed: bool = False) -> list[Point]:
     return [point for point in found if point.runs]
 
 
-def group_curves(points: Sequence[Point], *axes: str) -> dict[str, list[Point]]:
-    """The points that differ only in `axes`, under a label of what they share.
+def split_settings(settings: Sequence[Setting], run: Run, *axes: str) -> dict[str, list[int]]:
+    """The places of the settings that differ only in `axes`, under a label of what they share.
 
     Derived parameters, and those of length or recording, split a curve only where they alone tell two
-    points apart.
+    points apart. `run` is any one of the study's.
     """
-    model, tied = points[0].runs[0].model, {name for point in points for name in point.runs[0].derived}
-    loose = loose_parameters(get_model(model)) if model in model_names() else Parameters.stream_neutral
-    curves = split_curves(_settings(points), axes, tied, loose)
+    loose = (
+        loose_parameters(get_model(run.model)) if run.model in model_names() else Parameters.stream_neutral
+    )
+    return split_curves(settings, axes, run.derived, loose)
+
+
+def group_curves(points: Sequence[Point], *axes: str) -> dict[str, list[Point]]:
+    curves = split_settings(_settings(points), points[0].runs[0], *axes)
     return {label: [points[place] for place in places] for label, places in curves.items()}
+
+
+class Place(NamedTuple):
+    """What a label stands for: a point or a curve, by the parameters that it fixes, and any part of it."""
+
+    case: str
+    parameters: dict[str, Any]
+    part: str = ""
+
+
+def _place_of_curve(label: str, points: Sequence[Point]) -> Place:
+    cases = sorted({point.case for point in points} - {""}, key=len, reverse=True)
+    case = next((case for case in cases if f"{label}, ".startswith(f"{case}, ")), "")
+    members, parts = [point.parameters for point in points if case in ("", point.case)], []
+    for part in filter(None, map(str.strip, OUTER_COMMA.split(label[len(case) :]))):
+        name, _, text = part.partition("=")
+        brief = brief_values(point.parameters.get(name) for point in points)
+        if found := [m for m in members if name in m and text in (full := show(m[name]), brief.get(full))]:
+            members = found
+        elif part != LONE_LABEL:
+            parts.append(part)
+    agreed = {name: value for name, value in members[0].items() if all(m.get(name) == value for m in members)}
+    return Place(case, agreed, ", ".join(parts))
+
+
+def locate(labels: Iterable[str], points: Sequence[Point]) -> dict[str, Place]:
+    by_label, places = {point.label: point for point in points}, {}
+    for label in dict.fromkeys(labels):
+        head, _, part = str(label).rpartition(", ")
+        if point := by_label.get(label) or by_label.get(head):
+            places[label] = Place(point.case, point.parameters, "" if label in by_label else part)
+        else:
+            places[label] = _place_of_curve(str(label), points)
+    return places

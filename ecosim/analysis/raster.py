@@ -28,7 +28,9 @@ def raster(
     for point in group_points(runs)[:max_points]:
         run = point.replicate(replicate)
         times = np.sort(run.events["time"])
-        times = times[(times >= start) & (times <= (np.inf if stop is None else stop))][:max_events]
+        times = times[(times >= (start or -np.inf)) & (times <= (np.inf if stop is None else stop))][
+            :max_events
+        ]
         if not len(times):
             continue
         first, last = times[0], times[-1]

@@ -38,7 +38,7 @@ def series(
     for point in points[:max_points]:
         run = point.replicate(replicate)
         time, spacing = run.series["time"], spacing_of(run)
-        inside = np.flatnonzero((time >= start) & (time <= (np.inf if stop is None else stop)))
+        inside = np.flatnonzero((time >= (start or -np.inf)) & (time <= (np.inf if stop is None else stop)))
         if not len(inside):
             continue
         places = inside[thinned(len(inside), samples)]

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ecosim.campaign.document import Node, blame
 from ecosim.campaign.limits import MAX_RUNS
-from ecosim.values import Number, Whole
+from ecosim.values import Amount, Number, Whole
 from ecosim.values.validation import M, validate
 
 Name = Annotated[str, Field(min_length=1)]
@@ -59,10 +59,25 @@ class StudyKeys(Keys):
     """Labelled points, crossed with any grid."""
     table: Name | None = None
     """A CSV or TSV file with a point in each row, in place of cases."""
-    replicates: Whole = Field(1, ge=1, le=MAX_RUNS)
-    """Independent runs at each point."""
+    derive: Any = None
+    """Parameters that follow from the others, each by a formula."""
+    replicates: Any = None
+    """Independent runs at each point: a number, or a rule that adds them until an error is small enough."""
     analyses: Any = None
     """Analyses to make, each with any options."""
+
+
+class Until(Keys):
+    until: Name
+    """The summary value whose error decides."""
+    error: Amount | None = None
+    """The standard error to reach, relative to the mean, such as 2%."""
+    absolute: Number | None = Field(None, gt=0)
+    """The standard error to reach, in the value's own units. With `error` too, either will do."""
+    min: Whole | None = Field(None, ge=2, le=MAX_RUNS)
+    """Replicates in the first round; by default 8."""
+    max: Whole | None = Field(None, ge=2, le=MAX_RUNS)
+    """The most replicates; by default 200."""
 
 
 class Claim(Keys):
@@ -72,7 +87,7 @@ class Claim(Keys):
     """The value as its source gives it."""
     study: Name
     """The study that tests it."""
-    quantity: str = Field(pattern=r"^\w+\.\w+$")
+    quantity: str = Field(pattern=r"^[\w-]+(\.[\w-]+)+$")
     """analysis.quantity, a row of that analysis's estimates."""
     point: str | None = None
     """The point's label, where the quantity is given for several."""

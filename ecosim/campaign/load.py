@@ -3,17 +3,18 @@
 import io
 import unicodedata
 from contextlib import redirect_stderr
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from ecosim.campaign import limits
+from ecosim.campaign.analyses import read_analyses
 from ecosim.campaign.claims import read_claims
 from ecosim.campaign.decoding import is_stream
 from ecosim.campaign.document import Node, blame, read_document
 from ecosim.campaign.keys import CampaignKeys, Claim, StudyKeys, read_keys
-from ecosim.campaign.options import read_analyses
 from ecosim.campaign.points import Design
+from ecosim.campaign.replicates import Precision, read_replicates
 from ecosim.campaign.study import Study
 from ecosim.registry import get_model, load_plugin
 from ecosim.values.text import file_name
@@ -28,6 +29,7 @@ class Campaign:
     plugins: list[str]
     studies: list[Study]
     claims: list[Claim]
+    inputs: dict[str, Path] = field(default_factory=dict)  # tables and plugins, by how the file spells them
 
 
 class _Draft(NamedTuple):
@@ -35,11 +37,15 @@ class _Draft(NamedTuple):
     keys: StudyKeys
     design: Design
     analyses: Node | None
+    replicates: int
+    precision: Precision | None
 
     def expand(self) -> Study:
-        model, points = self.design.model, self.design.points()
-        analyses = read_analyses(self.analyses, model, self.keys.replicates)
-        return Study(self.name, self.keys.description, model.name, points, self.keys.replicates, analyses)
+        about = (self.name, self.keys.description, self.design.model.name, self.design.points())
+        derived = tuple(self.design.derivation.nodes)
+        study = Study(*about, self.replicates, {}, {}, derived, self.precision)
+        read_analyses(self.analyses, study)
+        return study
 
 
 def _check_name(name: str, node: Node) -> None:
@@ -74,9 +80,10 @@ def _draft_studies(node: Node) -> list[_Draft]:
         with blame(nodes["model"]):
             model = get_model(keys.model)
         design = Design(study, nodes, model)
-        if (runs := runs + len(design) * keys.replicates) > limits.MAX_RUNS:
+        fewest, precision = read_replicates(nodes.get("replicates"), model)
+        if (runs := runs + len(design) * (precision.most if precision else fewest)) > limits.MAX_RUNS:
             raise study.fault(f"brings the campaign to {runs:,} runs, past the limit of {limits.MAX_RUNS:,}")
-        drafts.append(_Draft(name, keys, design, nodes.get("analyses")))
+        drafts.append(_Draft(name, keys, design, nodes.get("analyses"), fewest, precision))
     return drafts
 
 
@@ -108,5 +115,8 @@ def load_campaign(path: Path) -> Campaign:
     """Raises InputError, with the file, line and key, for anything that is not allowed."""
     name, settings, nodes = _read_top(path)
     plugins = _read_plugins(nodes.get("plugins"))
-    studies = [draft.expand() for draft in _draft_studies(nodes["studies"])]
-    return Campaign(name, settings, plugins, studies, read_claims(nodes.get("claims"), studies))
+    drafts = _draft_studies(nodes["studies"])
+    studies = [draft.expand() for draft in drafts]
+    files = [item for item in nodes["plugins"].items() if item.value.endswith(".py")] if plugins else []
+    inputs = {node.value: node.path() for node in [*files, *(d.design.table for d in drafts)] if node}
+    return Campaign(name, settings, plugins, studies, read_claims(nodes.get("claims"), studies), inputs)

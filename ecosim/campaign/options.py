@@ -1,4 +1,4 @@
-"""Reads a study's analyses, and checks their options against the functions' signatures."""
+"""Checks an analysis's options against its function's signature."""
 
 import inspect
 from functools import cache
@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, create_model
 
 from ecosim.campaign.document import Node, blame
 from ecosim.models.base import Model
-from ecosim.registry import analysis_names, get_analysis, resolve
+from ecosim.registry import get_analysis, resolve
 from ecosim.values.validation import KeyFault, match_name, validate
 
 _RANGES = [("fit_from", "fit_to"), ("start", "stop")]
@@ -21,11 +21,12 @@ def options_schema(name: str) -> type[BaseModel]:
     fields: dict[str, Any] = {
         key: (hints.get(key, Any), ... if option.default is option.empty else option.default)
         for key, option in list(inspect.signature(function).parameters.items())[1:]
+        if not key.startswith("_")
     }
     return create_model(name, __config__=ConfigDict(extra="forbid"), **fields)
 
 
-def _read_options(name: str, node: Node, model: Model[Any], replicates: int) -> dict[str, Any]:
+def read_options(name: str, node: Node, model: Model[Any], replicates: int) -> dict[str, Any]:
     schema, kind = options_schema(name), f"option of {name}"
     given = node.named(schema.model_fields, kind)
     values = {key: option.read_for(schema.model_fields[key]) for key, option in given.items()}
@@ -49,26 +50,3 @@ def _read_options(name: str, node: Node, model: Model[Any], replicates: int) -> 
             f"there is no replicate {wanted}, as they count from 0 to {replicates - 1}. Replicate 0 is drawn"
         )
     return options
-
-
-def read_analyses(node: Node | None, model: Model[Any], replicates: int) -> dict[str, dict[str, Any]]:
-    """Options by analysis. An item is a name, or a mapping from names to options."""
-    chosen: dict[str, dict[str, Any]] = {}
-    for item in node.items() if node else ():
-        bare = (
-            {item.plain(): Node(None, item.file, item.line, item.key)}
-            if isinstance(item.value, str)
-            else None
-        )
-        for given, options in (bare or item.entries()).items():
-            with blame(options):
-                analysis = get_analysis(given)
-                if not analysis.suits(model):
-                    allowed = ", ".join(analysis_names(model))
-                    raise ValueError(
-                        f"the analysis {analysis.name} does not apply to {model.name}; allowed: {allowed}"
-                    )
-                if analysis.name in chosen:
-                    raise ValueError(f"the analysis {analysis.name} is given twice")
-                chosen[analysis.name] = _read_options(analysis.name, options, model, replicates)
-    return {"summary": {}} | chosen

@@ -1,16 +1,19 @@
 """Finds which of a campaign's runs are stored already, and where the others can start from."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from ecosim._messages import count
 from ecosim.campaign.load import Campaign
+from ecosim.campaign.study import Study
 from ecosim.models.base import Cost
 from ecosim.registry import get_model
 from ecosim.store.catalogue import Catalogue, Entry
-from ecosim.store.identity import RunSpec
+from ecosim.store.identity import RunSpec, model_code
 from ecosim.versions.releases import Earlier, earlier_codes
 
 
@@ -32,11 +35,25 @@ class Task:
     failure: Entry | None = None  # the last try
 
 
+class OpenPoint(NamedTuple):
+    """It may need more replicates, once the runs that it is `waiting` for have ended."""
+
+    study: str
+    spec: RunSpec
+    replicates: int
+    most: int
+    waiting: list[str]
+
+
 @dataclass
 class Plan:
     slots: dict[str, list[Slot]] = field(default_factory=dict)  # by study
     missing: dict[str, Task] = field(default_factory=dict)  # by run id
     redone: Counter[str] = field(default_factory=Counter)  # why stored work is not used, with {} for a count
+    open: list[OpenPoint] = field(default_factory=list)
+    capped: dict[str, list[int]] = field(
+        default_factory=lambda: defaultdict(list)
+    )  # points that reached `max`
 
     @property
     def notes(self) -> list[str]:
@@ -108,19 +125,55 @@ class _Search:
         return task
 
 
+class _Planner:
+    def __init__(self, campaign: Campaign, catalogue: Catalogue, afresh: bool) -> None:
+        self.plan, self.settings, self.catalogue, self.afresh = Plan(), campaign.settings, catalogue, afresh
+
+    def _slot(self, case: str, spec: RunSpec) -> Slot:
+        stored = self.catalogue.by_id.get(run_id := spec.run_id)
+        if not (stored and stored.final):
+            releases = () if self.afresh else earlier_codes(type(get_model(spec.model)))
+            search = _Search(spec, self.catalogue, releases)
+            stored = None if self.afresh else search.stored(self.settings.keep_older_code)
+            if not stored and run_id not in self.plan.missing:
+                self.plan.missing[run_id] = search.task()
+                self.plan.redone.update([search.note] if search.note else [])
+        return Slot(case, spec, stored.run_id if stored else run_id, stored)
+
+    def _next_round(self, study: Study, place: int, slots: list[Slot]) -> int:
+        """The replicates that a point has after its next round. That depends only on their results."""
+        if not (rule := study.precision):
+            return len(slots)
+        if waiting := [slot.run_id for slot in slots if not slot.stored]:
+            if len(slots) < rule.most:
+                self.plan.open.append(OpenPoint(study.name, slots[0].spec, len(slots), rule.most, waiting))
+            return len(slots)
+        from ecosim.stats.rounds import replicates_needed
+
+        values = [self.catalogue.summary(slot.stored).get(rule.quantity) for slot in slots if slot.stored]
+        is_share = rule.quantity in get_model(study.model).shares
+        needed = replicates_needed(np.array(values, float), rule.relative, rule.absolute, is_share)
+        if needed > len(slots) == rule.most:
+            self.plan.capped[study.name].append(place)
+        return min(needed, rule.most)
+
+    def add(self, study: Study) -> None:
+        self.plan.slots[study.name], code = [], model_code(get_model(study.model))
+        for place, (case, parameters) in enumerate(study.points):
+            slots, count = list[Slot](), study.replicates
+            while len(slots) < count:
+                numbers = range(len(slots), count)
+                slots += (
+                    self._slot(case, RunSpec(study.model, parameters, self.settings.seed, n, code))
+                    for n in numbers
+                )
+                count = self._next_round(study, place, slots)
+            self.plan.slots[study.name] += slots
+
+
 def make_plan(campaign: Campaign, catalogue: Catalogue, afresh: bool = False) -> Plan:
     """With `afresh`, nothing that older code left is used."""
-    plan, keep = Plan(), campaign.settings.keep_older_code
+    planner = _Planner(campaign, catalogue, afresh)
     for study in campaign.studies:
-        slots = plan.slots[study.name] = []
-        releases = () if afresh else earlier_codes(type(get_model(study.model)))
-        for point, spec in study.runs(campaign.settings.seed):
-            stored = catalogue.by_id.get(run_id := spec.run_id)
-            if not (stored and stored.final):
-                search = _Search(spec, catalogue, releases)
-                stored = None if afresh else search.stored(keep)
-                if not stored and run_id not in plan.missing:
-                    plan.missing[run_id] = search.task()
-                    plan.redone.update([search.note] if search.note else [])
-            slots.append(Slot(point.case, spec, stored.run_id if stored else run_id, stored))
-    return plan
+        planner.add(study)
+    return planner.plan

@@ -1,18 +1,16 @@
 """Expands a study's parameters, grid and cases into points."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from decimal import Decimal
 from itertools import islice, product
 from typing import Any, NamedTuple
 
+from ecosim.campaign.derive import Derivation, is_whole
 from ecosim.campaign.document import Node, blame
 from ecosim.campaign.limits import MAX_RUNS
+from ecosim.campaign.ranges import read_axis
 from ecosim.campaign.table import LABEL, read_table
 from ecosim.models.base import Model
 from ecosim.store.identity import canonical, normalise
-from ecosim.values import to_number
 from ecosim.values.text import show
 from ecosim.values.validation import KeyFault
 
@@ -24,68 +22,22 @@ class Point(NamedTuple):
     parameters: str  # canonical JSON
 
 
-@dataclass
-class Range:
-    """Decimal arithmetic, so that 1.5 + 3 × 0.1 is the 1.8 that a user types."""
-
-    node: Node
-    start: Decimal
-    step: Decimal
-    count: int
-
-    def __len__(self) -> int:
-        return self.count
-
-    def __iter__(self) -> Iterator[Node]:
-        node = self.node
-        return (
-            Node(float(self.start + i * self.step), node.file, node.line, node.key) for i in range(self.count)
-        )
-
-
-def _read_range(node: Node) -> Range:
-    keys = ("from", "to", "step")
-    given, numbers = node.named(keys, "key of a range"), []
-    for key in keys:
-        if key not in given:
-            raise node.fault(f"a range needs from, to and step, and `{key}` is missing")
-        given[key].warn_of_slips()
-        with blame(given[key]):
-            numbers.append(Decimal(repr(to_number(given[key].plain()))))
-    start, stop, step = numbers
-    if not step:
-        raise given["step"].fault("a step must not be zero")
-    if (steps := (stop - start) / step) < 0:
-        raise node.fault(f"the range is empty: a step of {step} leads away from {stop}")
-    if steps >= MAX_RUNS:
-        raise node.fault(f"the range has {steps + 1:.3g} values, past the limit of {MAX_RUNS:,} runs")
-    if abs(steps - round(steps)) > 1e-9:
-        last = float(start + int(steps) * step)
-        node.warn(f"the steps do not land on {stop}, so the last value is {show(last)}")
-    return Range(node, start, step, int(steps + Decimal("1e-9")) + 1)
-
-
-def _read_axis(node: Node) -> Range | list[Node]:
-    if isinstance(node.value, dict):
-        return _read_range(node)
-    if not node.items():
-        raise node.fault("the grid has no values for it: the list is empty")
-    return node.items()
-
-
 class Design:
     """A study's points, which can be counted before they are listed."""
 
     def __init__(self, study: Node, keys: Values, model: Model[Any]) -> None:
-        self.study, self.model = study, model
+        self.study, self.model, self.table = study, model, keys.get("table")
         absent = Node(None, study.file, study.line)
         self.fixed = self._values(keys.get("parameters", absent))
         grid = self._values(keys.get("grid", absent))
-        self.axes = {name: _read_axis(node) for name, node in grid.items()}
+        fields = model.parameters.model_fields
+        self.axes = {name: read_axis(node, is_whole(fields[name])) for name, node in grid.items()}
+        self.derivation = Derivation(derived := self._values(keys.get("derive", absent)), fields)
         self.cases = self._read_cases(keys)
         for values, earlier in [
             (grid, self.fixed),
-            *((values, self.fixed | grid) for _, values in self.cases),
+            (derived, self.fixed | grid),
+            *((values, self.fixed | grid | derived) for _, values in self.cases),
         ]:
             for name in values.keys() & earlier.keys():
                 other = earlier[name]
@@ -116,6 +68,13 @@ class Design:
     def __len__(self) -> int:
         return min(len(self.cases) * math.prod(map(len, self.axes.values())), 2**62)
 
+    def _at_point(self, fault: KeyFault, label: str, given: dict[str, Any]) -> KeyFault:
+        """A derived value is written nowhere, so the message must say where it arose."""
+        if not self.derivation.nodes:
+            return fault
+        named = (f"{name}={show(given[name])}" for name in given if name not in self.fixed or len(self) == 1)
+        return KeyFault(fault.key, f"{fault.reason}, at the point {', '.join(filter(None, [label, *named]))}")
+
     def points(self, most: int = MAX_RUNS) -> list[Point]:
         fields = self.model.parameters.model_fields
         axes = [
@@ -129,13 +88,12 @@ class Design:
             shared_values = fixed | {name: node.read_for(fields[name]) for name, node in case.items()}
             for combination in product(*axes):
                 nodes = shared | {name: node for name, node, _ in combination}
+                given = shared_values | {name: value for name, _, value in combination}
                 try:
-                    values, doubts = normalise(
-                        self.model, shared_values | {name: value for name, _, value in combination}
-                    )
-                except KeyFault:
-                    with blame(self.study, nodes):
-                        raise
+                    values, doubts = normalise(self.model, self.derivation.apply(given))
+                except KeyFault as fault:
+                    with blame(self.study, nodes | self.derivation.nodes):
+                        raise self._at_point(fault, label, given) from None
                 for name, message in doubts.items():
                     nodes.get(name, self.study).warn(message)
                 point = Point(label, canonical(values))

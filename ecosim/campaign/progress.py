@@ -24,6 +24,8 @@ class Tally:
     failed: int = 0
     waiting: int = 0
     core_hours: float = 0.0  # estimated, for all the runs
+    runs_most: int = 0  # if every point that is still open goes on to its `max`
+    core_hours_most: float = 0.0
     core_hours_used: float = 0.0  # measured, in the runs that have ended
     core_hours_left: float = 0.0
     disk_mb: float = 0.0  # estimated
@@ -62,6 +64,15 @@ class Progress:
         self.total = self._tally(
             list({slot.run_id: (name, slot) for name in slots for slot in slots[name]}.values())
         )
+        for name, tally in [*self.studies.items(), (None, self.total)]:
+            more = [
+                (point.most - point.replicates, point.spec)
+                for point in self.plan.open
+                if name in (None, point.study)
+            ]
+            tally.runs_most = tally.runs + sum(runs for runs, _ in more)
+            seconds = sum(runs * estimate(spec.model, spec.parameters).seconds for runs, spec in more)
+            tally.core_hours_most = tally.core_hours + seconds / 3600
 
     def _ending(self, run_id: str) -> tuple[str, str, float] | None:
         task = self.plan.missing[run_id]
@@ -91,4 +102,4 @@ class Progress:
             if ending and ending[0] == FAILED:
                 about = {"study": study, "case": case, "run_id": run_id, "replicate": spec.replicate}
                 failures.append(about | {"reason": ending[1], "parameters": spec.values})
-        return Tally(len(slots), **sums, failures=failures)
+        return Tally(runs=len(slots), **sums, failures=failures)

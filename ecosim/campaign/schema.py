@@ -4,8 +4,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from ecosim.campaign.keys import CampaignKeys, Claim, StudyKeys
+from ecosim.campaign.keys import CampaignKeys, Claim, StudyKeys, Until
 from ecosim.campaign.options import options_schema
+from ecosim.campaign.ranges import RANGE_KEYS
 from ecosim.registry import analysis_names, get_model, model_names
 
 _ARITHMETIC = {"type": "string", "pattern": "[0-9]"}
@@ -19,6 +20,8 @@ def _loosen(field: Any) -> Any:
         return field
     names = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
     field = {names.get(key, key): _loosen(value) for key, value in field.items() if key != "title"}
+    if field.get("type") == "array" and field.get("items", {}).get("type") == ["string", "number"]:
+        return field | {"type": ["array", "string"]}  # a lone name is a list of one
     if field.get("type") in ("number", "integer"):
         return field | _ARITHMETIC | {"type": [field["type"], "string"]}
     return field | {"type": ["string", "number"]} if field.get("type") == "string" else field
@@ -45,6 +48,7 @@ def _for_model(name: str) -> dict[str, Any]:
     }
     parts = {
         "parameters": point,
+        "derive": {"propertyNames": {"enum": list(fields)}},
         "cases": {"additionalProperties": point},
         "grid": {"properties": axes, "additionalProperties": False},
     }
@@ -55,14 +59,17 @@ def _for_model(name: str) -> dict[str, Any]:
 
 
 def campaign_schema() -> dict[str, Any]:
-    number, ends = _loosen({"type": "number"}), ["from", "to", "step"]
-    options = {
+    number, label = _loosen({"type": "number"}), {"label": {"type": ["string", "number"]}}
+    options: dict[str, Any] = {
         name: _object(options_schema(name)) | {"type": ["object", "null"]} for name in analysis_names()
     }
+    for schema in options.values():
+        schema["properties"] = label | schema["properties"]
     analysis = {"anyOf": [{"enum": analysis_names()}, {"type": "object", "properties": options}]}
     study = _object(
         StudyKeys,
         model={"examples": model_names()},
+        replicates={"anyOf": [_loosen({"type": "integer", "minimum": 1}), _object(Until)]},
         analyses={
             "anyOf": [{"type": "array", "items": {"$ref": "#/$defs/analysis"}}, {"$ref": "#/$defs/analysis"}]
         },
@@ -81,8 +88,9 @@ def campaign_schema() -> dict[str, Any]:
         "analysis": analysis,
         "range": {
             "type": "object",
-            "properties": dict.fromkeys(ends, number),
-            "required": ends,
+            "properties": dict.fromkeys(RANGE_KEYS, number) | {"log": {"type": "boolean"}},
+            "required": ["from", "to"],
+            "oneOf": [{"required": ["step"]}, {"required": ["points"]}],
             "additionalProperties": False,
         },
         **{name: _object(get_model(name).parameters) for name in model_names()},

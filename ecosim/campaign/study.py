@@ -2,12 +2,14 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from ecosim.campaign.options import options_schema
 from ecosim.campaign.points import Point
-from ecosim.registry import get_analysis, get_model, loose_parameters
+from ecosim.campaign.replicates import Precision
+from ecosim.registry import Outline, get_analysis, get_model, loose_parameters
 from ecosim.store.identity import RunSpec, model_code
 from ecosim.values.labels import Setting, label_settings, split_curves, within
 from ecosim.values.validation import match_name
@@ -19,43 +21,60 @@ class Study:
     description: str
     model: str
     points: list[Point]
-    replicates: int
-    analyses: dict[str, dict[str, Any]]
+    replicates: int  # in the first round, if there is a `precision`
+    analyses: dict[str, dict[str, Any]]  # options, under the analysis's name with any label
+    kinds: dict[str, str] = field(default_factory=dict)  # each one's name alone
+    derived: tuple[str, ...] = ()
+    precision: Precision | None = None
 
     @property
+    def most_replicates(self) -> int:
+        return self.precision.most if self.precision else self.replicates
+
+    @cached_property
     def settings(self) -> list[Setting]:
         return [Setting(point.case, json.loads(point.parameters)) for point in self.points]
 
+    def kind(self, analysis: str) -> str:
+        return self.kinds.get(analysis, analysis)
+
+    def outline(self, analysis: str) -> Outline:
+        return get_analysis(self.kind(analysis)).outline
+
+    def options(self, analysis: str) -> dict[str, Any]:
+        fields = options_schema(self.kind(analysis)).model_fields
+        return {name: field.default for name, field in fields.items()} | self.analyses[analysis]
+
     def find_quantity(self, given: str) -> tuple[str, str]:
-        """The analysis and the quantity that `analysis.quantity` spells."""
+        """The analysis and the quantity that `analysis.quantity` spells. A label alone will do."""
         analysis, _, quantity = given.partition(".")
+        by_label = [key for key in self.analyses if key == f"{self.kind(key)}_{analysis}"]
+        if analysis not in self.analyses and len(by_label) == 1:
+            analysis = by_label[0]
         analysis = match_name(analysis, self.analyses, f"analysis of {self.name}")
-        if quantities := get_analysis(analysis).outline.quantities:
-            known = quantities(get_model(self.model), self._options(analysis))
+        if quantities := self.outline(analysis).quantities:
+            known = quantities(get_model(self.model), self.options(analysis))
             quantity = match_name(quantity, known, f"quantity of {analysis}")
         return analysis, quantity
 
-    def _options(self, analysis: str) -> dict[str, Any]:
-        fields = options_schema(analysis).model_fields
-        return {name: field.default for name, field in fields.items()} | self.analyses[analysis]
-
     def labels(self, analysis: str) -> dict[str, str] | None:
         """The label of each point that the estimates can have, by its spellings. None if that is unknown."""
-        outline, settings, options = get_analysis(analysis).outline, self.settings, self._options(analysis)
-        if not outline.known_points:
+        outline, settings, options = self.outline(analysis), self.settings, self.options(analysis)
+        if not outline.known_points or (outline.check and any("." in name for name in options["of"] or ())):
             return None
         loose, parts = loose_parameters(get_model(self.model)), outline.parts(settings, options)
 
         def spelt(in_full: bool) -> list[str]:
-            labels = label_settings(settings, (), in_full) if outline.at_points else []
+            labels = label_settings(settings, self.derived, in_full) if outline.at_points else []
             for axes in outline.curves(options):
-                labels += split_curves(settings, axes, (), loose, in_full)
+                labels += split_curves(settings, axes, self.derived, loose, in_full)
             return [*labels, *(within(label, part) for label in labels for part in parts)]
 
         brief = spelt(in_full=False)
         return dict(zip(brief + spelt(in_full=True), brief * 2, strict=True))
 
     def runs(self, seed: int) -> Iterator[tuple[Point, RunSpec]]:
+        """Those of the first round."""
         code = model_code(get_model(self.model))
         for point in self.points:
             for replicate in range(self.replicates):

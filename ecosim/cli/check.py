@@ -14,7 +14,16 @@ from ecosim.workflow.site import Site, available_cores
 
 
 def _numbers(tally: Tally, jobs: int) -> dict[str, float]:
-    names = ("runs", "done", "failed", "core_hours", "core_hours_left", "disk_mb")
+    names = (
+        "runs",
+        "done",
+        "failed",
+        "core_hours",
+        "core_hours_left",
+        "disk_mb",
+        "runs_most",
+        "core_hours_most",
+    )
     return {name: getattr(tally, name) for name in names} | {"jobs": jobs}
 
 
@@ -67,6 +76,11 @@ def check_campaign(source: Path, results: Path, cores: int | None, as_json: bool
         )
     print_table(rows, left=(0, 1))
     print("\nStudies may share runs and jobs. Costs are estimates.")
+    if plan.open:
+        print(
+            f"That is the least. With every point at its `max`, the most is {total['runs_most']:,} runs "
+            f"and {hours(total['core_hours_most'])} core-hours."
+        )
     if total["failed"]:
         print(f"{count(progress.total.failed, 'run')} failed; `ecosim status` says why.")
     if plan.missing:

@@ -1,5 +1,6 @@
 """`ecosim clean`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ecosim._messages import count, tell
@@ -60,6 +61,11 @@ def clean_campaign(source: Path, results: Path, delete: bool) -> None:
             raise LaunchError(f"jobs are still at work in {folder.root}; clean it once they have ended")
     catalogue = Catalogue(folder)
     plan = make_plan(campaign, catalogue)
+    if plan.open:  # its later rounds may use any stored replicate
+        wide = [
+            replace(study, replicates=study.most_replicates, precision=None) for study in campaign.studies
+        ]
+        plan = make_plan(replace(campaign, studies=wide), catalogue)
     bundles, files = _unused_runs(folder, plan, catalogue.damaged), _unused_files(campaign, folder, plan)
     if not bundles and not files:
         print(f"Nothing in {folder.root} is unused.")

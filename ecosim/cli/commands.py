@@ -17,6 +17,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 CampaignFile = Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="The campaign file.")]
+FileOrFolder = Annotated[
+    Path | None,
+    typer.Argument(metavar="[CAMPAIGN]", help="A campaign file or its folder; by default the latest."),
+]
 Results = Annotated[Path, typer.Option(metavar="DIR", help="Where each campaign's folder goes.")]
 Cores = Annotated[
     int | None, typer.Option("--cores", "-c", min=1, metavar="N", help="Cores to use; by default all.")
@@ -101,14 +105,18 @@ def run(
 
 
 @app.command()
-def status(
-    campaign: Annotated[
-        Path | None,
-        typer.Argument(metavar="[CAMPAIGN]", help="A campaign file or its folder; by default the latest."),
-    ] = None,
-    results: Results = RESULTS,
-    as_json: Json = False,
-) -> None:
+def report(campaign: FileOrFolder = None, results: Results = RESULTS) -> None:
+    """Draw the report from the runs that exist, and simulate nothing."""
+    from ecosim.cli.status import find_campaign
+    from ecosim.workflow.interim import draw_report
+
+    found, folder = find_campaign(campaign, results)
+    draw_report(found, folder)
+    print(f"Report: {folder.report}")
+
+
+@app.command()
+def status(campaign: FileOrFolder = None, results: Results = RESULTS, as_json: Json = False) -> None:
     """Show what is done, running, failed and left."""
     from ecosim.cli.status import show_status
 

@@ -26,6 +26,7 @@ class Meter(AbstractContextManager["Meter"]):
         self._jobs: dict[str, dict[str, float]] = {}  # each run's estimated seconds
         self._first: tuple[float, float] | None = None  # time and work when work was first seen to move
         self._most_work = self._initial_work = 0.0
+        self._round = 0
         self._next_look = self._next_line = 0.0
         self._line_gap, self._last_line = float(_FIRST_LINE_GAP), ""
         columns = (BarColumn(20), TextColumn("{task.description}", markup=False))
@@ -54,13 +55,15 @@ class Meter(AbstractContextManager["Meter"]):
         return self._launch is not None
 
     def _await_plan(self, owner: int) -> None:
-        if (launch := Launch.read(self.folder)) and launch.owner == owner:
+        if (launch := Launch.read(self.folder)) and launch.owner == owner and launch.round > self._round:
             fresh = (Job.read(self.folder, name) for name, size in launch.jobs.items() if not size.stored)
             self._jobs = {job.bundle: {item.spec.run_id: item.seconds for item in job.items} for job in fresh}
             self._launch, self._initial_work = launch, self._work()[1]
+            self._round, self._first, self._most_work = launch.round, None, 0.0
             runs = sum(map(len, self._jobs.values()))
             jobs = f", in {count(len(self._jobs), 'job')} of up to {count(launch.site.ranks, 'rank')}"
-            self.say(f"{count(runs, 'run')} to compute{jobs}." if runs else "Every run is stored already.")
+            text = f"{count(runs, 'run')} to compute{jobs}." if runs else "Every run is stored already."
+            self.say(text if launch.is_last and launch.round == 1 else f"Round {launch.round}: {text}")
 
     def _work(self) -> tuple[int, float]:
         """The runs that have ended, and the estimated seconds of all that is done."""
@@ -83,6 +86,8 @@ class Meter(AbstractContextManager["Meter"]):
             sum(map(len, self._jobs.values())),
             sum(sum(job.values()) for job in self._jobs.values()),
         )
+        if ended == runs and not launch.is_last:
+            return 1, "judging the errors"
         if ended == runs:
             done = sum((self.folder.root / stamp).exists() for stamp in launch.steps)
             return done / len(launch.steps), f"analysing and drawing: {done} of {len(launch.steps)} steps"
@@ -103,7 +108,7 @@ class Meter(AbstractContextManager["Meter"]):
     def update(self, owner: int, last: bool = False) -> None:
         if (now := time.monotonic()) < self._next_look and not last:
             return
-        if not self._launch:
+        if not (self._launch and self._launch.is_last):
             with suppress(LaunchError):
                 self._await_plan(owner)
         if self._launch and not last:

@@ -17,7 +17,7 @@ from ecosim.workflow.launched import launched_campaign
 _FAILURES_SHOWN = 20
 
 
-def _find(target: Path | None, results: Path) -> tuple[Campaign, Folder]:
+def find_campaign(target: Path | None, results: Path) -> tuple[Campaign, Folder]:
     if target is None:
         started = [
             folder
@@ -27,14 +27,14 @@ def _find(target: Path | None, results: Path) -> tuple[Campaign, Folder]:
         if not started:
             raise InputError(f"no campaign has been started in {results}; give a campaign file or its folder")
         target = max(started, key=lambda folder: launch_path(folder).stat().st_mtime).root
-    if target.is_dir():
+    if (target := user_path(target)).is_dir():
         return launched_campaign(folder := Folder(target.resolve())), folder
     campaign = load_campaign(target)
     return campaign, Folder.of(results, campaign.name)
 
 
 def show_status(target: Path | None, results: Path, as_json: bool) -> None:
-    campaign, folder = _find(target, results)
+    campaign, folder = find_campaign(target, results)
     progress, owner = Progress(campaign, folder), presence.owner(folder)
     total = progress.total
     if owner or total.running:

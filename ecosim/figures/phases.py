@@ -27,7 +27,7 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
                 panel.axvline(time, color="0.2", linestyle=":", linewidth=1, label="switch")
         heading(figure, label)
         legend(figure)
-        times = ", ".join(f"{time:.3g}" for time in found["time"].dropna().sort_values())
+        times = " to ".join(dict.fromkeys(f"{t:.3g}" for t in found["time"].agg(["min", "max"]).dropna()))
         caption = (
             f"Replicate {replicate}, with running means. {found['time'].count()} of {len(found)} runs "
             f"switch to high diversity{times and f', at {times} {model.time_unit}'}."

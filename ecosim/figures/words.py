@@ -61,4 +61,5 @@ def families(columns: Iterable[str]) -> dict[str, dict[str, str]]:
 
 
 def column_label(model: Model[Any], column: str, width: int = 26) -> str:
-    return plain(model.records["series"][column].description, width)
+    declared = model.records.get("series", {}).get(column)
+    return plain(declared.description if declared else column, width)

@@ -75,6 +75,7 @@ class Model(ABC, Generic[P]):
     records: ClassVar[dict[str, dict[str, Column]]]  # group -> column
     summary: ClassVar[dict[str, str]]  # name -> description
     time_unit: ClassVar[str] = "time units"
+    cite: ClassVar[str] = ""  # the paper that a report asks its readers to cite
     # Where these are given, summary values follow an analysis's `discard`, and are checked for drift.
     averages: ClassVar[dict[str, str]] = {}  # summary value -> the column of the series that it averages
     rate_of_events: ClassVar[str] = ""  # the summary value that is the rows of `events` in a unit of time

@@ -1,6 +1,7 @@
 """Writes claims.csv and report.html."""
 
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ecosim._messages import count, time_span
 from ecosim.campaign.keys import Claim
+from ecosim.report.citations import citations
 from ecosim.report.claims import judge
 from ecosim.report.content import MAX_ROWS, describe_provenance, describe_study
 from ecosim.results import Results
@@ -32,6 +34,12 @@ def _faults(study: dict[str, Any]) -> list[str]:
     return faults
 
 
+def _size(path: Path) -> int:
+    with suppress(FileNotFoundError):  # a running job has just stored it elsewhere
+        return path.stat().st_size
+    return 0
+
+
 def _render(**context: Any) -> str:
     environment = Environment(
         loader=PackageLoader("ecosim.report", "."),
@@ -47,13 +55,22 @@ def write_report(
     folder: Folder, brief: Brief, briefs: list[Brief], runs: Results
 ) -> tuple[list[Path], list[str]]:
     """Returns the files, and the faults that the page lists."""
-    studies = {b["name"]: describe_study(folder, b, runs.select(study=b["name"])) for b in briefs}
+    present = {run.study for run in runs}
+    runs_of_study = {
+        b["name"]: runs.select(study=b["name"]) if b["name"] in present else runs[:0] for b in briefs
+    }
+    studies = {b["name"]: describe_study(folder, b, runs_of_study[b["name"]]) for b in briefs}
 
     def estimates_of(study: str, analysis: str) -> pd.DataFrame | None:
         return studies[study]["sections"][analysis].estimates
 
+    partial = any(study["partial"] for study in studies.values())
     claims, claim_faults = judge([Claim(**claim) for claim in brief["claims"]], estimates_of)
-    faults = [fault for study in studies.values() for fault in _faults(study)] + claim_faults
+    faults = [fault for study in studies.values() for fault in _faults(study)] + claim_faults * (not partial)
+    if partial:
+        claims["note"] = [
+            "; ".join(filter(None, ["from a partial campaign", note])) for note in claims["note"]
+        ]
     distinct = {run.run_id: run for run in runs}.values()
     page = _render(
         campaign=brief,
@@ -61,9 +78,11 @@ def write_report(
         claims=claims,
         verdicts=Counter(claims["verdict"]),
         faults=faults,
+        partial=partial,
+        citations=citations(b["model"] for b in briefs),
         runs=len(distinct),
         cpu_seconds=sum(run.cpu_seconds for run in distinct),
-        megabytes=sum((folder.root / file).stat().st_size for file in runs.files) / 1e6,
+        megabytes=sum(map(_size, (folder.root / file for file in runs.files))) / 1e6,
         provenance=describe_provenance(runs),
     )
     with written_aside(folder.report) as scratch:

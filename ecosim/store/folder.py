@@ -35,6 +35,10 @@ class Folder:
         return self.root / "damaged"
 
     @property
+    def source(self) -> Path:
+        return self.root / "source"
+
+    @property
     def logs(self) -> Path:
         return self.root / "logs"
 

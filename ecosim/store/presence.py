@@ -11,7 +11,8 @@ import re
 import socket
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -117,6 +118,23 @@ def take_lock(folder: Folder) -> None:
             gate.rmdir()
     atexit.register(lock.unlink, missing_ok=True)
     threading.Thread(target=_keep_fresh, args=(lock,), daemon=True).start()
+
+
+@contextmanager
+def reporting(folder: Folder) -> Iterator[None]:
+    """Holds back the steps of a running campaign, which write the same tables and figures."""
+    await_reports(folder)
+    write_json(mark := folder.private / "reporting", this_process())
+    threading.Thread(target=_keep_fresh, args=(mark,), daemon=True).start()
+    try:
+        yield
+    finally:
+        mark.unlink(missing_ok=True)
+
+
+def await_reports(folder: Folder) -> None:
+    while _if_alive(folder.private / "reporting"):
+        time.sleep(0.2)
 
 
 def _keep_fresh(path: Path) -> None:

@@ -93,3 +93,8 @@ class Step:
 def brief_path(folder: Folder, subject: str) -> Path:
     """Where the planner writes down a study, or the campaign, for the steps."""
     return folder.private / "briefs" / f"{subject}.json"
+
+
+def kind_of(study: Brief, analysis: str) -> str:
+    """The analysis's name without its label."""
+    return study["kinds"].get(analysis, analysis)

@@ -44,7 +44,7 @@ class Formula:
         return stack[0]
 
 
-def _respelt(text: str) -> str:
+def respelt(text: str) -> str:
     return " ".join(text.split()).replace("^", "**").replace("−", "-")
 
 
@@ -54,7 +54,7 @@ def parse(text: str, variable: str | None = None) -> Formula:
     if len(text) > MAX_LENGTH:
         raise ValueError(f"a formula may have at most {MAX_LENGTH} characters, and this has {len(text)}")
     try:
-        tree = ast.parse(_respelt(text), mode="eval").body
+        tree = ast.parse(respelt(text), mode="eval").body
         steps = _postfix(tree, variable)
     except (SyntaxError, ValueError, OverflowError, MemoryError, RecursionError):
         names = ", ".join([*filter(None, [variable]), *_CONSTANTS])
@@ -93,7 +93,7 @@ def _postfix(node: ast.expr, variable: str | None) -> list[tuple[int, float]]:
 
 def exact_value(text: str) -> Fraction | None:
     """In fractions, if the text has nothing but numbers, + - * / and whole powers."""
-    source = _respelt(text)
+    source = respelt(text)
 
     def value(node: ast.expr) -> Fraction:
         match node:
@@ -112,3 +112,12 @@ def exact_value(text: str) -> Fraction | None:
         return value(ast.parse(source, mode="eval").body)
     except (SyntaxError, ValueError, ZeroDivisionError, RecursionError):
         return None
+
+
+def tidy(number: float) -> float:
+    """Without the last digits, so that a computed 0.001 names the same run as a typed one."""
+    return float(f"{number:.12g}")
+
+
+def nearest_whole(number: float) -> int:
+    return int(np.floor(number + 0.5))

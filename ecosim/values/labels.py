@@ -14,7 +14,7 @@ from ecosim.values.text import brief_values, show
 from ecosim.values.validation import match_name
 
 LONE_LABEL = "all"
-_OUTER_COMMA = re.compile(r",(?![^\[]*\])")
+OUTER_COMMA = re.compile(r",(?![^\[]*\])")
 
 
 class Setting(NamedTuple):
@@ -72,6 +72,29 @@ def _telling_apart(
     return bool(clashes(False, names)), names
 
 
+def _fixed_by(settings: Sequence[Setting], axes: Collection[str]) -> set[str]:
+    places = {_key(values, axes) for _, values in settings}
+    names = settings[0].parameters
+    return {
+        name for name in names if len({_key(values, [*axes, name]) for _, values in settings}) == len(places)
+    }
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def numeric_axes(settings: Sequence[Setting], tied: Collection[str] = ()) -> list[str]:
+    """The parameters that vary as numbers, those with the most values first, and `tied` ones not at all."""
+    counts = {
+        name: len({values[name] for _, values in settings if is_number(values.get(name))})
+        for name in settings[0].parameters
+    }
+    return sorted(
+        (name for name in counts if counts[name] > 1 and name not in tied), key=lambda n: -counts[n]
+    )
+
+
 def split_curves(
     settings: Sequence[Setting],
     axes: Collection[str],
@@ -83,6 +106,8 @@ def split_curves(
 
     A `tied` or `loose` parameter splits a curve only where nothing else tells two of its points apart.
     """
+    if {*tied} & {*axes}:  # then what it follows from moves along with it
+        tied = {*tied, *_fixed_by(settings, axes)} - {*axes}
     families: dict[str, list[int]] = defaultdict(list)
     for place, (_, values) in enumerate(settings):
         families[_key(values, values.keys() - {*axes, *tied, *loose})].append(place)
@@ -131,7 +156,7 @@ def nearly_equal(one: Any, other: Any) -> bool:
 
 
 def _meaning(label: str) -> tuple[Any, ...]:
-    parts = (tuple(map(comparable, part.split("=", 1))) for part in _OUTER_COMMA.split(label))
+    parts = (tuple(map(comparable, part.split("=", 1))) for part in OUTER_COMMA.split(label))
     return tuple(sorted(parts, key=lambda part: str(part[0])))
 
 

@@ -14,10 +14,12 @@ def main(rule: str, stamp: str) -> None:
     with quick_imports():
         module = import_module(f"ecosim.workflow.{rule}")
     from ecosim.store.folder import Folder
+    from ecosim.store.presence import await_reports
     from ecosim.store.products import Step
     from ecosim.workflow.briefs import read_brief
 
     step = Step(Folder(Path.cwd()), rule, stamp.partition("-")[0])
+    await_reports(step.folder)
     brief = read_brief(step.folder, step.subject)
     keys = brief["keys"][rule]
     # If nothing is stale, the user forced the step.

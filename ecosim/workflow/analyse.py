@@ -1,18 +1,22 @@
 """The step that writes a study's tables."""
 
 import traceback
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ecosim.analysis.points import NoDataError
-from ecosim.analysis.shared.declare import complete, coverage
+from ecosim.analysis.shared.declare import apply_analysis, coverage
 from ecosim.errors import EcosimError
 from ecosim.registry import get_analysis, resolve
 from ecosim.results import Results
-from ecosim.run import FAILED
+from ecosim.run import Run
 from ecosim.store.files import written_aside
-from ecosim.store.products import Brief, Step
-from ecosim.store.tables import write_tables
+from ecosim.store.products import Brief, Step, kind_of
+from ecosim.store.tables import Tables, read_tables, write_tables
 from ecosim.values.text import short_file_name
 from ecosim.workflow.briefs import runs_of
 
@@ -25,18 +29,38 @@ def describe_fault(error: Exception) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def _analyse(folder: Path, name: str, options: dict[str, Any], runs: Results) -> list[Path]:
-    analysis = get_analysis(name)
-    compute = resolve(analysis.compute)
+def _estimates(folder: Path, brief: Brief, name: str, runs: list[Run]) -> pd.DataFrame:
+    """As stored, unless the analysis that asks has left out a span."""
+    if runs[0].discarded:
+        options = {key: value for key, value in brief["analyses"][name].items() if key != "discard"}
+        return _tables(folder, brief, name, runs, options).get("estimates", pd.DataFrame())
+    if not (path := folder / f"{name}.h5").exists():
+        raise EcosimError(f"it needs {name}, which failed")
+    return read_tables(path, only=["estimates"]).get("estimates", pd.DataFrame())
+
+
+def _tables(folder: Path, brief: Brief, name: str, runs: Sequence[Run], options: dict[str, Any]) -> Tables:
+    analysis = get_analysis(kind_of(brief, name))
+    if analysis.of_estimates:
+        options = options | {"_source": partial(_estimates, folder, brief)}
     try:
-        # Failed runs hold no data. Shipped analyses still see them, so that points keep their labels.
-        if hasattr(compute, "outline"):
-            tables = compute(runs, **options)
-        else:
-            tables = complete(compute([run for run in runs if run.status != FAILED], **options), runs)
+        if not runs:
+            raise NoDataError("no run has ended yet")
+        return apply_analysis(analysis.name, runs, **options)
     except NoDataError as reason:
-        return write_tables(folder, name, {"coverage": coverage(runs, str(reason))})
+        return {"coverage": coverage(runs, str(reason))}
+
+
+def _analyse(folder: Path, brief: Brief, name: str, runs: Results) -> list[Path]:
+    analysis, tables = (
+        get_analysis(kind_of(brief, name)),
+        _tables(folder, brief, name, runs, brief["analyses"][name]),
+    )
+    if brief.get("partial"):
+        tables["coverage"]["planned"] = len(brief["runs"])
     paths = write_tables(folder, name, tables)
+    if tables["coverage"]["no_data"][0]:
+        return paths
     for part, text in (resolve(analysis.export)(tables) if analysis.export else {}).items():
         stem, _, suffix = part.rpartition(".")
         paths.append(folder / short_file_name(f"{name}_{stem}", f".{suffix}"))
@@ -50,7 +74,7 @@ def make(step: Step, brief: Brief, wanted: dict[str, str]) -> None:
     runs = runs_of(step.folder, brief)
     for name, key in wanted.items():
         try:
-            paths = _analyse(step.folder.analysis(brief["name"]), name, brief["analyses"][name], runs)
+            paths = _analyse(step.folder.analysis(brief["name"]), brief, name, runs)
         except Exception as error:
             step.record(name, key, [], error=describe_fault(error))
         else:

@@ -18,7 +18,7 @@ def read_brief(folder: Folder, subject: str) -> Brief:
 
 
 def study_briefs(folder: Folder, campaign: Brief) -> list[Brief]:
-    return [read_brief(folder, digest(name)) for name in campaign["studies"]]
+    return campaign.get("briefs") or [read_brief(folder, digest(name)) for name in campaign["studies"]]
 
 
 def runs_of(folder: Folder, *studies: Brief) -> Results:

@@ -5,7 +5,7 @@ from pathlib import Path
 from ecosim.figures.printing import save
 from ecosim.figures.style import notice, styled
 from ecosim.registry import get_analysis, get_model, resolve
-from ecosim.store.products import Brief, Step
+from ecosim.store.products import Brief, Step, kind_of
 from ecosim.store.tables import read_tables
 from ecosim.values.text import short_file_name
 from ecosim.workflow.analyse import describe_fault
@@ -15,7 +15,9 @@ def _draw(step: Step, brief: Brief, name: str) -> tuple[list[Path], dict[str, st
     tables = read_tables(step.folder.analysis(brief["name"]) / f"{name}.h5")
     no_data = tables["coverage"]["no_data"][0]
     drawing = (
-        (lambda *_: [notice(f"{name}: {no_data}")]) if no_data else resolve(str(get_analysis(name).draw))
+        (lambda *_: [notice(f"{name}: {no_data}")])
+        if no_data
+        else resolve(str(get_analysis(kind_of(brief, name)).draw))
     )
     paths, captions = [], {}
     for plate in styled(drawing)(tables, get_model(brief["model"])):

@@ -98,11 +98,15 @@ def _plan(workflow: Any) -> tuple[Folder, Launch]:
     from ecosim.campaign.load import load_campaign
     from ecosim.campaign.ownership import enrol, other_campaigns, refuse_foreign, sharing
     from ecosim.workflow.prepare import prepare, take_over
+    from ecosim.workflow.rounds import Rounds
 
+    rounds = Rounds()
     args, request = _command_line(), json.loads(os.environ.pop(REQUEST_VARIABLE, "{}"))
     if "parent" in request:
         threading.Thread(target=_end_with_parent, args=(request.pop("parent"),), daemon=True).start()
-    if request.pop("piped", False):
+    if rounds.number > 1:  # what was forced has been done
+        args.forcerun, args.forceall, args.force = None, False, False
+    if request.pop("piped", False) and rounds.number == 1:
         PIPED[Path(request["campaign"])] = sys.stdin.buffer.read()
     config = validate(_Config, dict(workflow.config_settings.config or {}) | request, "--config key")
     files = [*workflow.overwrite_configfiles, *filter(None, [config.campaign])] or [
@@ -122,7 +126,9 @@ def _plan(workflow: Any) -> tuple[Folder, Launch]:
         take_over(folder)
         if kept := enrol(folder, source):
             tell(f"warning: runs.csv and the report will be those of {source.name}. The last is now {kept}")
-    launch = prepare(campaign, source, folder, site, dry_run, _forces_simulations(args))
+    launch = prepare(campaign, source, folder, site, dry_run, _forces_simulations(args), rounds.number)
+    if not (launch.is_last or dry_run or args.targets or args.until):
+        workflow.onsuccess(lambda *_: rounds.go_on())
 
     # Outputs are renamed into place and named for their contents, and the folder has its own lock.
     args.nolock = args.ignore_incomplete = args.drop_metadata = args.keep_going = True

@@ -31,6 +31,8 @@ class Launch:
     site: Site
     owner: int  # the process id of the Snakemake that planned it
     started_in: str
+    round: int = 1  # of `replicates: until`
+    is_last: bool = True
     jobs: dict[str, JobSize] = field(default_factory=dict)
     steps: dict[str, list[str]] = field(default_factory=dict)  # each stamp's inputs
     clean_pauses: dict[str, int] = field(default_factory=dict)

@@ -1,29 +1,51 @@
 """The campaign as it was last started, so that its folder alone can say how far it has got."""
 
-from ecosim.campaign.keys import CampaignKeys
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from ecosim.campaign.keys import CampaignKeys, Claim
 from ecosim.campaign.load import Campaign
 from ecosim.campaign.points import Point
+from ecosim.campaign.replicates import Precision
 from ecosim.campaign.study import Study
 from ecosim.errors import InputError
 from ecosim.registry import load_plugins
 from ecosim.store.files import read_json, write_json
 from ecosim.store.folder import Folder
+from ecosim.store.identity import digest
+from ecosim.store.products import brief_path
 
 
-def save_campaign(folder: Folder, campaign: Campaign) -> None:
+def save_campaign(folder: Folder, campaign: Campaign, kept_plugins: list[str]) -> None:
     parts = {
         "settings": campaign.settings.model_dump(),
-        "studies": [vars(study) for study in campaign.studies],
+        "studies": [{f.name: getattr(study, f.name) for f in fields(study)} for study in campaign.studies],
+        "claims": [claim.model_dump() for claim in campaign.claims],
+        "kept_plugins": kept_plugins,
     }
     write_json(folder.private / "campaign.json", {"name": campaign.name, "plugins": campaign.plugins} | parts)
 
 
+def _study(saved: dict[str, Any]) -> Study:
+    parts: dict[str, Any] = {
+        "points": [Point(*point) for point in saved["points"]],
+        "derived": tuple(saved.get("derived", ())),
+    }
+    return Study(**saved | parts | {"precision": saved.get("precision") and Precision(*saved["precision"])})
+
+
 def launched_campaign(folder: Folder) -> Campaign:
+    """A plugin that has gone is taken from the folder's own copy."""
     if not (saved := read_json(folder.private / "campaign.json")):
         raise InputError(f"{folder.root} is not the folder of a started campaign; give the campaign file")
-    load_plugins(saved["plugins"])
-    studies = [
-        Study(**study | {"points": [Point(*point) for point in study["points"]]})
-        for study in saved["studies"]
+    plugins = [
+        str(folder.source / kept) if plugin.endswith(".py") and not Path(plugin).exists() else plugin
+        for plugin, kept in zip(saved["plugins"], saved.get("kept_plugins") or saved["plugins"], strict=True)
     ]
-    return Campaign(saved["name"], CampaignKeys(**saved["settings"]), saved["plugins"], studies, [])
+    load_plugins(plugins)
+    brief = saved if "claims" in saved else read_json(brief_path(folder, digest(""))) or {"claims": []}
+    claims = [Claim(**claim) for claim in brief["claims"]]
+    return Campaign(
+        saved["name"], CampaignKeys(**saved["settings"]), plugins, list(map(_study, saved["studies"])), claims
+    )

@@ -13,20 +13,19 @@ from ecosim._messages import tell
 from ecosim.campaign.load import Campaign
 from ecosim.campaign.packing import pack, unused_name
 from ecosim.campaign.plan import Plan, Task, estimate, make_plan
-from ecosim.campaign.study import Study
-from ecosim.registry import get_analysis
 from ecosim.runner.job import Item, Job
 from ecosim.store import presence
 from ecosim.store.bundle import piece_is_sound, publish, write_bundle
 from ecosim.store.catalogue import Catalogue
 from ecosim.store.files import SCRAP, write_json
 from ecosim.store.folder import Folder
-from ecosim.store.identity import canonical, digest
+from ecosim.store.identity import digest
 from ecosim.store.products import Step, brief_path
-from ecosim.versions.codehash import code_hash
+from ecosim.workflow.briefing import campaign_brief, study_brief
 from ecosim.workflow.launch import JobSize, Launch
 from ecosim.workflow.launched import save_campaign
 from ecosim.workflow.site import Site
+from ecosim.workflow.sources import keep_sources
 
 
 def _queued_jobs(folder: Folder) -> list[str]:
@@ -113,44 +112,8 @@ def _stored_bundles(plan: Plan) -> dict[str, dict[str, Task]]:
     return bundles
 
 
-def _code(reference: str) -> str:
-    return code_hash(*reference.split(":"))
-
-
-def _study_brief(campaign: Campaign, study: Study, plan: Plan, homes: dict[str, str]) -> dict[str, Any]:
-    runs = [(slot.case, homes[slot.run_id], slot.run_id) for slot in plan.slots[study.name]]
-    data = digest(*(f"{case} {run_id}" for case, _, run_id in runs), code_hash("ecosim.workflow.analyse"))
-    keys: dict[str, dict[str, str]] = {"analyse": {}, "draw": {}}
-    for name, options in study.analyses.items():
-        analysis = get_analysis(name)
-        key = keys["analyse"][name] = digest(data, canonical(options), _code(analysis.compute))
-        if analysis.draw:
-            keys["draw"][name] = digest(key, _code(analysis.draw), code_hash("ecosim.workflow.draw"))
-    about = {"name": study.name, "description": study.description, "model": study.model}
-    return about | {"plugins": campaign.plugins, "analyses": study.analyses, "keys": keys, "runs": runs}
-
-
-def _campaign_brief(campaign: Campaign, studies: list[dict[str, Any]]) -> dict[str, Any]:
-    brief = {
-        "name": campaign.name,
-        "description": campaign.settings.description,
-        "seed": campaign.settings.seed,
-        "plugins": campaign.plugins,
-        "studies": [study["name"] for study in studies],
-        "claims": [claim.model_dump() for claim in campaign.claims],
-    }
-    table = digest(
-        *(canonical([study["name"], study["runs"]]) for study in studies),
-        code_hash("ecosim.workflow.collect"),
-    )
-    template = (Path(__file__).parent.parent / "report" / "report.html.j2").read_text(encoding="utf-8")
-    parts = [canonical([study["description"], study["keys"]]) for study in studies]
-    report = digest(table, canonical(brief), *parts, code_hash("ecosim.workflow.write_report"), template)
-    return brief | {"keys": {"collect": {"table": table}, "write_report": {"report": report}}}
-
-
 def prepare(
-    campaign: Campaign, source: Path, folder: Folder, site: Site, dry_run: bool, forced: bool
+    campaign: Campaign, source: Path, folder: Folder, site: Site, dry_run: bool, forced: bool, round: int
 ) -> Launch:
     """A dry run writes nothing. `forced` runs may be computed again, and so cannot keep older code's ids."""
     plan = make_plan(campaign, catalogue := Catalogue(folder), afresh=forced)
@@ -160,7 +123,7 @@ def prepare(
             plan = make_plan(campaign, Catalogue(folder))
     fresh = pack(plan.missing, site.ranks, site.job_seconds, folder)
     bundles = fresh | _stored_bundles(plan)
-    launch = Launch(str(source), site, os.getpid(), str(Path.cwd()))
+    launch = Launch(str(source), site, os.getpid(), str(Path.cwd()), round)
     launch.jobs = {name: _size(tasks, site, name not in fresh) for name, tasks in bundles.items()}
     homes = {run_id: name for name, tasks in bundles.items() for run_id in tasks}
     for note in plan.notes:
@@ -174,16 +137,23 @@ def prepare(
         launch.steps[stamp] = inputs
         return stamp
 
-    briefs = {study.name: _study_brief(campaign, study, plan, homes) for study in campaign.studies}
+    briefs = {study.name: study_brief(campaign, study, plan, homes) for study in campaign.studies}
+    # A point whose runs have just failed must not be waited for round after round.
+    failed = {run_id for run_id, task in plan.missing.items() if task.failure and round > 1}
+    undecided = {point.study for point in plan.open if not failed.issuperset(point.waiting)}
+    launch.is_last = not undecided
     for name, brief in briefs.items():
+        if name in undecided:
+            continue
         used = {bundle for _, bundle, _ in brief["runs"]}
         new_data = forced or not used.isdisjoint(fresh)
         tables = add_step("analyse", name, brief, [f"runs/{bundle}.h5" for bundle in sorted(used)], new_data)
         if brief["keys"]["draw"]:
             add_step("draw", name, brief, [tables], new_data)
-    briefs[""] = whole = _campaign_brief(campaign, list(briefs.values()))
-    add_step("collect", "", whole, [f"runs/{bundle}.h5" for bundle in bundles], forced or bool(fresh))
-    add_step("write_report", "", whole, list(launch.steps), forced or bool(fresh))
+    briefs[""] = whole = campaign_brief(campaign, list(briefs.values()))
+    if launch.is_last:
+        add_step("collect", "", whole, [f"runs/{bundle}.h5" for bundle in bundles], forced or bool(fresh))
+        add_step("write_report", "", whole, list(launch.steps), forced or bool(fresh))
 
     if not dry_run:
         for name, tasks in bundles.items():
@@ -192,6 +162,6 @@ def prepare(
                 Job(name, items, campaign.plugins, campaign.settings.checkpoint_seconds).save(folder)
         for name, brief in briefs.items():
             write_json(brief_path(folder, digest(name)), brief)
-        save_campaign(folder, campaign)
+        save_campaign(folder, campaign, keep_sources(folder, campaign, source))
         launch.save(folder)
     return launch

@@ -2,24 +2,22 @@
 
 import inspect
 import math
-import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import wraps
 from typing import Any
 
 import pandas as pd
 
-from ecosim.analysis.points import NoDataError, Point, group_points
+from ecosim.analysis.points import NoDataError, Point, group_points, locate
 from ecosim.analysis.shared.options import Span
 from ecosim.analysis.shared.sheets import ESTIMATE_COLUMNS, Tables
 from ecosim.analysis.shared.trimming import trimmed
 from ecosim.models.base import Model
-from ecosim.registry import Options, Outline
+from ecosim.registry import Options, Outline, get_analysis, resolve
 from ecosim.run import EXTINCT, FAILED, Run
 from ecosim.stats.estimate import reach
 from ecosim.values.labels import LONE_LABEL, Setting
-from ecosim.values.text import brief_values, show
 from ecosim.values.validation import checked
 
 Compute = Callable[..., Tables]
@@ -33,20 +31,9 @@ def coverage(runs: Sequence[Run], no_data: str = "") -> pd.DataFrame:
 
 def _parameter_columns(labels: pd.Series, points: list[Point]) -> dict[str, list[Any]]:
     """For each parameter that varies, its value in each row whose points agree on one."""
-    first = points[0].parameters
+    first, places = points[0].parameters, locate(labels, points)
     varying = [name for name in first if any(p.parameters.get(name) != first[name] for p in points)]
-    brief = {name: brief_values(point.parameters.get(name) for point in points) for name in varying}
-    cases = sorted({point.case for point in points} - {""}, key=len, reverse=True)
-    shared = {point.label: point.parameters for point in points}
-    for label in {*labels} - {*shared}:
-        case = next((case for case in cases if f"{label}, ".startswith(f"{case}, ")), None)
-        members = [point.parameters for point in points if case in (None, point.case)]
-        for name, text in re.findall(r"(\w+)=(\[[^=]*\]|[^,]*)", str(label)[len(case or "") :]):
-            if name in varying:
-                members = [m for m in members if brief[name].get(full := show(m.get(name)), full) == text]
-        agreed = (name for name in varying if len({show(member.get(name)) for member in members}) == 1)
-        shared[label] = {name: members[0].get(name) for name in agreed}
-    return {name: [shared[label].get(name) for label in labels] for name in varying}
+    return {name: [places[label].parameters.get(name) for label in labels] for name in varying}
 
 
 def _complete_estimates(table: pd.DataFrame, runs: Sequence[Run]) -> pd.DataFrame:
@@ -72,6 +59,13 @@ def complete(tables: Tables, runs: Sequence[Run]) -> Tables:
     return tables | {"coverage": coverage(runs)}
 
 
+def apply_analysis(name: str, runs: Sequence[Run], **options: Any) -> Tables:
+    """Failed runs hold no data. Shipped analyses still see them, so that points keep their labels."""
+    if hasattr(compute := resolve(get_analysis(name).compute), "outline"):
+        return compute(runs, **options)
+    return complete(compute([run for run in runs if run.status != FAILED], **options), runs)
+
+
 def analysis(
     quantities: Iterable[str] | Callable[[Model[Any], Options], Iterable[str]] | None,
     *,
@@ -79,6 +73,7 @@ def analysis(
     along: tuple[str, ...] | Callable[[Options], list[tuple[str, ...]]] = (),
     parts: Iterable[str] | Callable[[Sequence[Setting], Options], list[str]] = (),
     discards: bool = False,
+    check: Callable[[Sequence[Setting], Collection[str], Options], dict[str, Any]] | None = None,
 ) -> Callable[[Compute], Compute]:
     """Estimates stand at `points`, at curves `along` some parameters, and at `parts` of either.
 
@@ -90,6 +85,7 @@ def analysis(
         along if callable(along) else lambda _: [along] * bool(along),
         parts if callable(parts) else lambda *_: list(parts),
         known_points=True,
+        check=check,
     )
 
     def declare(function: Compute) -> Compute:

@@ -41,7 +41,7 @@ def _event_blocks(run: Run) -> Array | None:
     """The events in each block."""
     if len(counts := run.groups.get("series", {}).get("extinctions", ())) >= BLOCKS:
         return block_means(np.asarray(counts)) * len(counts) / BLOCKS
-    if "time" in run.groups.get(EVENTS, ()) and "duration" in run.parameters and np.ptp(run.window):
+    if "time" in run.groups.get(EVENTS, ()) and run.has_window and np.ptp(run.window):
         return np.histogram(run.events["time"], BLOCKS, run.window)[0].astype(float)
     return None
 

@@ -45,16 +45,16 @@ def averaged_columns(run: Run) -> dict[str, str]:
 
 def trimmed(run: Run, span: float | str) -> Run:
     """`span` is a time, or a percentage of `duration`. Summary values follow where the records allow."""
-    if run.status == FAILED or "duration" not in run.parameters:
+    if run.status == FAILED or not run.has_window:
         return run
     if isinstance(span, str):
-        span = float(span.removesuffix("%")) / 100 * run.parameters["duration"]
+        span = float(span.removesuffix("%")) / 100 * (run.parameters.get("duration") or np.ptp(run.window))
     start = run.window[0] + span
     groups = {
         name: _Later(columns, start) if name in _IN_RECORDED_TIME and "time" in columns else columns
         for name, columns in run.groups.items()
     }
-    run = replace(run, groups=groups, discarded=span, summary=dict(run.summary))
+    run = replace(run, groups=groups, discarded=run.discarded + span, summary=dict(run.summary))
     for name, column in averaged_columns(run).items():
         run.summary[name] = float(values.mean(dtype=float)) if len(values := run.series[column]) else math.nan
     if (name := declared(run).rate_of_events) in run.summary:

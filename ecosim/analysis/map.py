@@ -1,0 +1,31 @@
+"""Any estimate over the plane of two parameters."""
+
+from collections.abc import Iterable
+
+from ecosim.analysis.shared.declare import analysis
+from ecosim.analysis.shared.sheets import Sheets, Tables
+from ecosim.analysis.shared.sweeps import Names, Source, Sweeps, of_quantities, settle_axes
+from ecosim.run import Run
+
+
+@analysis(
+    of_quantities,
+    discards=True,
+    check=lambda settings, tied, o: settle_axes(settings, tied, x=o["x"], y=o["y"]),
+)
+def map(
+    runs: Iterable[Run],
+    *,
+    of: Names | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    _source: Source | None = None,
+) -> Tables:
+    """Summary values, or other analyses' estimates, over `x` and `y`, beside their errors."""
+    sheets, sweeps = Sheets(), Sweeps(list(runs), _source, x=x, y=y)
+    for sweep in sweeps.of(of):
+        sheets.add("cells", **sweep.columns, x=sweep.places[0], y=sweep.places[1])
+        for point, found in zip(sweep.points, sweep.estimates, strict=True):
+            sheets.estimate(point, sweep.quantity, found)
+    sheets.add("axes", x=sweeps.axes[0], y=sweeps.axes[1])
+    return sheets.tables()

@@ -1,0 +1,92 @@
+"""Reads a study's analyses, and puts each after those whose estimates it takes."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from ecosim.campaign.document import Node, blame
+from ecosim.campaign.options import options_schema, read_options
+from ecosim.campaign.study import Study
+from ecosim.registry import analysis_names, get_analysis, get_model
+from ecosim.values.labels import numeric_axes
+from ecosim.values.validation import KeyFault
+
+
+def _entries(node: Node | None) -> Iterator[tuple[str, Node]]:
+    """An item is a name, or a mapping from names to options."""
+    for item in node.items() if node else ():
+        if isinstance(item.value, str):
+            yield item.value, replace(item, value=None)
+        else:
+            yield from item.entries().items()
+
+
+def _take_label(name: str, node: Node, study: Study) -> tuple[str, Node]:
+    """The name that the analysis stands under, and its other options. A plugin keeps its own `label`."""
+    entries = dict(node.entries())
+    key = next((key for key in entries if key.lower() == "label"), None)
+    if key is None or "label" in options_schema(name).model_fields:
+        return name, node
+    label = (given := entries.pop(key)).word or given.value
+    if not (isinstance(label, str) and re.fullmatch(r"\w[\w -]{0,39}", label)):
+        raise given.fault("a label must be up to 40 letters, digits, spaces, _ or -")
+    if label in {point.case for point in study.points}:
+        raise given.fault("a case has that label too, and their figures would share a name")
+    return f"{name}_{label.replace(' ', '_')}", replace(node, value=entries)
+
+
+def _settle_sources(study: Study, key: str, node: Node) -> set[str]:
+    """Checks the options of an analysis of other estimates, and returns the analyses that give those."""
+    if not (get_analysis(study.kind(key)).of_estimates and (check := study.outline(key).check)):
+        return set()
+    options: dict[str, Any] = study.analyses[key]
+    with blame(node, {name.lower(): option for name, option in node.entries().items()}):
+        options |= check(study.settings, study.derived, study.options(key))
+        try:
+            found = [
+                study.find_quantity(name if "." in name else f"summary.{name}")
+                for name in options.get("of", ())
+            ]
+        except KeyFault as fault:
+            raise KeyFault("of", fault.reason) from None
+    if found:
+        options["of"] = list(dict.fromkeys(".".join(pair).removeprefix("summary.") for pair in found))
+    return {analysis for analysis, _ in found} or {"summary"}
+
+
+def read_analyses(node: Node | None, study: Study) -> None:
+    """Fills the study's `analyses` and `kinds`."""
+    model, nodes = get_model(study.model), dict[str, Node]()
+    study.analyses["summary"] = {}
+    for given, entry in _entries(node):
+        with blame(entry):
+            if not (analysis := get_analysis(given)).suits(model):
+                allowed = ", ".join(analysis_names(model))
+                raise ValueError(
+                    f"the analysis {analysis.name} does not apply to {model.name}; allowed: {allowed}"
+                )
+            key, entry = _take_label(analysis.name, entry, study)
+            if key.lower() in map(str.lower, nodes):
+                raise ValueError(
+                    f"the analysis {analysis.name} is given twice; give each a `label` of its own"
+                )
+            study.analyses[key] = read_options(analysis.name, entry, model, study.most_replicates)
+        study.kinds[key], nodes[key] = analysis.name, entry
+    if (
+        not nodes
+        and model.summary
+        and get_analysis("curve").of_estimates
+        and numeric_axes(study.settings, study.derived)
+    ):
+        study.analyses["curve"] = {}
+    sources = {key: _settle_sources(study, key, entry) for key, entry in nodes.items()}
+    try:
+        ordered = list(TopologicalSorter(sources).static_order())
+    except CycleError as cycle:
+        raise nodes[cycle.args[1][0]].fault(
+            f"`of` forms a cycle: {' needs '.join(cycle.args[1][::-1])}"
+        ) from None
+    for key in filter(sources.get, ordered):
+        study.analyses[key] = study.analyses.pop(key)

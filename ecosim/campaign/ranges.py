@@ -1,0 +1,97 @@
+"""The values of one parameter in a grid: a list, or a range."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+
+from pydantic import TypeAdapter
+
+from ecosim.campaign.document import Node, blame
+from ecosim.campaign.limits import MAX_RUNS
+from ecosim.values import to_number, to_whole
+from ecosim.values.arithmetic import nearest_whole, tidy
+from ecosim.values.text import show
+
+RANGE_KEYS = ("from", "to", "step", "points", "log")
+
+
+@dataclass
+class Range:
+    node: Node
+    count: int
+    value: Callable[[int], float]
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[Node]:
+        return (Node(self.value(i), self.node.file, self.node.line, self.node.key) for i in range(self.count))
+
+
+def _number(node: Node) -> Decimal:
+    """Decimal arithmetic, so that 1.5 + 3 × 0.1 is the 1.8 that a user types."""
+    node.warn_of_slips()
+    with blame(node):
+        return Decimal(repr(to_number(node.plain())))
+
+
+def _by_step(node: Node, start: Decimal, stop: Decimal, given: Node) -> Range:
+    if not (step := _number(given)):
+        raise given.fault("a step must not be zero")
+    if (steps := (stop - start) / step) < 0:
+        raise node.fault(f"the range is empty: a step of {step} leads away from {stop}")
+    if steps >= MAX_RUNS:
+        raise node.fault(f"the range has {steps + 1:.3g} values, past the limit of {MAX_RUNS:,} runs")
+    if abs(steps - round(steps)) > 1e-9:
+        last = float(start + int(steps) * step)
+        node.warn(f"the steps do not land on {stop}, so the last value is {show(last)}")
+    return Range(node, int(steps + Decimal("1e-9")) + 1, lambda i: float(start + i * step))
+
+
+def _by_points(node: Node, start: Decimal, stop: Decimal, given: Node, log: bool, whole: bool) -> Range:
+    with blame(given):
+        if not 2 <= (count := to_whole(given.plain())) <= MAX_RUNS:
+            raise ValueError(f"must be from 2 to {MAX_RUNS:,}, not {count}")
+    if start == stop:
+        raise node.fault("`from` and `to` must differ")
+    if log and start * stop <= 0:
+        raise node.fault("a logarithmic range must not reach or cross 0")
+
+    def value(i: int) -> float:
+        if i in (0, count - 1):
+            return float(stop if i else start)
+        if log:
+            return tidy(float(start) * float(stop / start) ** (i / (count - 1)))
+        return tidy(float(start + (stop - start) * i / (count - 1)))
+
+    if not whole:
+        return Range(node, count, value)
+    values = list(dict.fromkeys(nearest_whole(value(i)) for i in range(count)))
+    if len(values) < count:
+        node.warn(f"as whole numbers, the {count} points give only {len(values)} values")
+    return Range(node, len(values), values.__getitem__)
+
+
+def read_axis(node: Node, whole: bool) -> Range | list[Node]:
+    if not isinstance(node.value, dict):
+        if not node.items():
+            raise node.fault("the grid has no values for it: the list is empty")
+        return node.items()
+    given = node.named(RANGE_KEYS, "key of a range")
+    if missing := [key for key in ("from", "to") if key not in given]:
+        raise node.fault(f"a range needs from, to, and step or points, and `{missing[0]}` is missing")
+    if ("step" in given) == ("points" in given):
+        raise node.fault(
+            "a range takes either `step` or `points`" + ", and `step` is missing" * ("step" not in given)
+        )
+    start, stop, log = _number(given["from"]), _number(given["to"]), False
+    if "log" in given:
+        try:
+            log = TypeAdapter(bool).validate_python(given["log"].plain())
+        except ValueError:
+            raise given["log"].fault("must be true or false") from None
+    if "points" in given:
+        return _by_points(node, start, stop, given["points"], log, whole)
+    if log:
+        raise given["log"].fault("a logarithmic range needs `points`, and not `step`")
+    return _by_step(node, start, stop, given["step"])

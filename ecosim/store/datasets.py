@@ -1,0 +1,103 @@
+"""A study's runs as an xarray Dataset."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ecosim._typing import Array
+from ecosim.errors import InputError
+from ecosim.run import Run
+from ecosim.values.labels import is_number
+from ecosim.values.text import show
+from ecosim.values.validation import match_name
+
+_SPARSEST = 1000  # cells for each run
+
+
+def _columns(runs: Sequence[Run]) -> dict[str, list[Any]]:
+    """Each run's case and parameters, where they vary. Only numbers and text can be coordinates."""
+    columns: dict[str, list[Any]] = {"case": [run.case for run in runs]}
+    for name in runs[0].parameters:
+        values = [run.parameters.get(name) for run in runs]
+        is_plain = all(map(is_number, values)) or all(isinstance(value, bool) for value in values)
+        columns[name] = values if is_plain else list(map(show, values))
+    return {name: values for name, values in columns.items() if len({*values}) > 1}
+
+
+def _follows(values: list[Any], others: list[list[Any]]) -> bool:
+    return len({*zip(values, *others, strict=True)}) == len({*zip(*others, strict=True)}) if others else False
+
+
+def _dimensions(columns: dict[str, list[Any]], derived: Sequence[str]) -> list[str]:
+    """In the order of the grid. A parameter that follows from the others is no dimension."""
+    names = sorted(columns, key=lambda name: sum(a != b for a, b in pairwise(columns[name])))
+    for name in sorted(names[::-1], key=lambda name: name not in derived):
+        if name != "case" and _follows(columns[name], [columns[other] for other in names if other != name]):
+            names.remove(name)
+    return names
+
+
+def _shared_times(runs: Sequence[Run], group: str) -> Array:
+    """Shorter runs, and those that died out, lack the end of it."""
+    longest = np.empty(0)
+    for run in runs:
+        if "time" not in (columns := run.groups[group]):
+            raise InputError(f"{group} has no column `time`, and so no axis to lay it along")
+        shorter, longest = sorted([columns["time"], longest], key=len)
+        if not np.array_equal(shorter, longest[: len(shorter)]):
+            raise InputError(f"the runs do not share their times in {group}; select runs that do")
+    return longest
+
+
+def to_dataset(runs: Sequence[Run], group: str, descriptions: dict[str, str]) -> xr.Dataset:
+    columns = _columns(runs)
+    dims = [*_dimensions(columns, runs[0].derived), "replicate"]
+    columns["replicate"] = [run.replicate for run in runs]
+    axes = {name: list(dict.fromkeys(columns[name])) for name in dims}
+    axes = {name: sorted(values) if is_number(values[0]) else values for name, values in axes.items()}
+    shape = tuple(map(len, axes.values()))
+    if np.prod(shape, dtype=float) > _SPARSEST * len(runs):
+        raise InputError(
+            f"the points form no grid over {', '.join(dims[:-1])}; use `table`, or label the cases"
+        )
+    numbers = {name: {value: n for n, value in enumerate(values)} for name, values in axes.items()}
+    places = {name: np.array([numbers[name][value] for value in columns[name]]) for name in dims}
+
+    coordinates: dict[str, Any] = dict(axes)
+    for name in columns.keys() - dims:
+        over = dims[:-1]
+        for dim in dims[:-1]:
+            if _follows(columns[name], [columns[other] for other in over if other != dim]):
+                over.remove(dim)
+        cells = np.full(
+            [len(axes[dim]) for dim in over], np.nan, float if is_number(columns[name][0]) else object
+        )
+        cells[tuple(places[dim] for dim in over)] = columns[name]
+        coordinates[name] = (over, cells)
+
+    if group == "summary":
+        names = dict.fromkeys(name for run in runs for name in run.summary)
+        data = {name: np.full(shape, np.nan) for name in names}
+        for name, cells in data.items():
+            cells[tuple(places.values())] = [run.summary.get(name, np.nan) for run in runs]
+    else:
+        group = match_name(group, ["summary", *runs[0].groups], "group")
+        coordinates["time"], data = (times := _shared_times(runs, group)), {}
+        for run, *place in zip(runs, *places.values(), strict=True):
+            for name in run.groups[group].keys() - {"time"}:
+                if (values := run.groups[group][name]).ndim == 1 and values.dtype.kind in "biuf":
+                    if name not in data:
+                        data[name] = np.full((*shape, len(times)), np.nan)
+                    data[name][*place, : len(values)] = values
+        data = {name: data[name] for name in runs[0].groups[group] if name in data}
+        dims.append("time")
+    variables = {
+        name: (dims, cells, {"long_name": descriptions.get(name, name)}) for name, cells in data.items()
+    }
+    fixed = {
+        name: v if is_number(v) else show(v) for name, v in runs[0].parameters.items() if name not in columns
+    }
+    return xr.Dataset(variables, coordinates, {"model": runs[0].model, "seed": runs[0].seed} | fixed)
