@@ -36,7 +36,7 @@ bench: $(INSTALLED)
 
 # Needs root on Debian, since it installs and starts a two-node SLURM on loopback.
 test-slurm: $(INSTALLED)
-	trap 'tests/slurm/local-cluster down' EXIT; tests/slurm/local-cluster up \
+	trap 'tests/slurm/local-cluster down' EXIT; LOCAL_CLUSTER_SITE=tests/slurm/site.conf tests/slurm/local-cluster up \
 		&& eval "$$(tests/slurm/local-cluster env)" && $(BIN)/python -m pytest -m slurm
 
 # Pin the newest versions that pyproject.toml allows.

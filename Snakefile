@@ -6,6 +6,7 @@
 
 import sys
 
+from ecosim.store.products import stamp_path
 from ecosim.workflow.engine import open_launch
 
 launch = open_launch(workflow)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
@@ -14,9 +14,9 @@ from ecosim.registry import get_model, model_names
 from ecosim.run import Run
 from ecosim.store import hdf5
 from ecosim.store.folder import Folder
-from ecosim.store.lazy import group_name
+from ecosim.store.index import Index, StoredRun, Use, group_name
 from ecosim.store.listing import listed_addresses
-from ecosim.store.reader import Address, read_index, read_runs
+from ecosim.store.reader import Address, read_runs
 from ecosim.values.labels import comparable, nearly_equal
 from ecosim.values.paths import user_path
 from ecosim.values.validation import KeyFault, match_name
@@ -35,11 +35,24 @@ def _matching(present: set[Any], wanted: Any) -> set[Any]:
     return set().union(*(_matching(present, item) for item in wanted)) if isinstance(wanted, tuple) else set()
 
 
+@lru_cache(maxsize=4096)
+def _relative(path: Path, root: Path) -> str:
+    return path.relative_to(root).as_posix()
+
+
 class Results(Sequence[Run]):
     """Runs whose columns are read when they are asked for."""
 
-    def __init__(self, root: Path, runs: list[Run], files: dict[str, str]) -> None:
-        self.root, self._runs, self._files = root, runs, files
+    def __init__(self, root: Path, runs: list[Run], files: dict[str, str] | None = None) -> None:
+        """`files` is needed only for runs that `load` did not give."""
+        self.root, self._runs, self._files = root, runs, files or {}
+
+    def home(self, run: Run) -> tuple[str, str]:
+        """The run's file, relative to `root`, and its group."""
+        if isinstance(run, StoredRun) and run.run_id not in self._files:
+            path, group = run.home()
+            return _relative(path, self.root), group
+        return self._files[run.run_id], group_name(run.run_id)
 
     @overload
     def __getitem__(self, index: int) -> Run: ...
@@ -64,7 +77,7 @@ class Results(Sequence[Run]):
     @property
     def files(self) -> set[str]:
         """The HDF5 files that hold these runs, relative to `root`."""
-        return {self._files[run.run_id] for run in self}
+        return {self.home(run)[0] for run in self}
 
     @cached_property
     def table(self) -> "pd.DataFrame":
@@ -73,15 +86,12 @@ class Results(Sequence[Run]):
 
         rows = [
             {name: getattr(run, name) for name in _HEADER}
-            | {
-                "file": self._files[run.run_id],
-                "group": group_name(run.run_id, self._files[run.run_id].startswith("unfinished/")),
-                "cpu_seconds": run.cpu_seconds,
-            }
+            | dict(zip(("file", "group"), self.home(run), strict=True))
+            | {"cpu_seconds": run.cpu_seconds}
             | ({"derived_parameters": " ".join(run.derived)} if run.derived else {})
             | run.parameters
             | run.summary
-            for run in self
+            for run in self._runs
         ]
         table = pd.DataFrame(rows)
         # Beside another model's rows, whole numbers would otherwise turn into floats.
@@ -153,10 +163,8 @@ class Results(Sequence[Run]):
         return read_tables(Folder(self.root).analysis(study) / f"{name}.h5")
 
 
-def gather(root: Path, addresses: list[Address], may_lack: bool = False) -> Results:
-    files = {path: path.relative_to(root).as_posix() for path in {address.path for address in addresses}}
-    runs = list(filter(None, read_runs(addresses, may_lack)))
-    return Results(root, runs, {address.run_id: files[address.path] for address in addresses})
+def gather(root: Path, addresses: Iterable[Address], may_lack: bool = False) -> Results:
+    return Results(root, list(read_runs(addresses, may_lack)))
 
 
 def load(path: str | PathLike[str]) -> Results:
@@ -175,6 +183,7 @@ def load(path: str | PathLike[str]) -> Results:
     if root.suffix != ".h5" and not h5py.is_hdf5(root):
         raise InputError(f"{path} is not a file of runs; {wanted}")
     with hdf5.reading(root) as file:
-        if "index" not in file and "index" not in file.attrs:
+        if "index" not in file:
             raise InputError(f"{path} holds no runs; {wanted}")
-    return gather(root.parent, [Address("", "", root, run_id) for run_id in read_index(root)])
+    index = Index(root)
+    return Results(root.parent, [StoredRun.at(index, row, Use()) for row in range(len(index.run_ids))])

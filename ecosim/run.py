@@ -33,9 +33,9 @@ class Run:
     discarded: float = 0  # the leading span that an analysis has left out
 
     def __getattr__(self, name: str) -> Columns:
-        if name.startswith("_") or name not in self.__dict__.get("groups", ()):
+        if name.startswith("_") or name == "groups" or name not in (groups := self.groups):
             raise AttributeError(f"this run has no records named {name!r}")
-        return self.groups[name]
+        return groups[name]
 
     @property
     def has_window(self) -> bool:

@@ -42,21 +42,24 @@ def _settings(points: Sequence[Point]) -> list[Setting]:
 def group_points(runs: Iterable[Run], with_failed: bool = False) -> list[Point]:
     """A run that two studies share counts once. Raises NoDataError if no run is left."""
     points: dict[tuple[str, str], Point] = {}
-    seen, models, tied = set(), set(), set[str]()
+    models, tied = set(), set[str]()
+    last: tuple[str, dict[str, Any]] | None = None
     for run in runs:
-        key = (run.case, canonical(run.parameters))
-        point = points.setdefault(key, Point(run.case, run.parameters))
+        if (run.case, run.parameters) != last:
+            last = run.case, run.parameters
+            point = points.setdefault((run.case, canonical(run.parameters)), Point(*last))
         models.add(run.model)
         tied.update(run.derived)
-        if (run.case, run.run_id) not in seen and (with_failed or run.status != FAILED):
-            seen.add((run.case, run.run_id))
+        if with_failed or run.status != FAILED:
             point.runs.append(run)
+    for point in points.values():
+        point.runs = list({run.run_id: run for run in point.runs}.values())
     if len(models) > 1:
         raise NoDataError(f"the runs are of several models ({', '.join(sorted(models))}); select one")
     found = list(points.values())
     for point, label in zip(found, label_settings(_settings(found), tied), strict=True):
         point.label = label
-    if not seen:
+    if not any(point.runs for point in found):
         raise NoDataError("every run failed" if points else "there are no runs")
     return [point for point in found if point.runs]
 

@@ -2,13 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from heapq import heapreplace
 
 from ecosim.campaign.plan import Task
 from ecosim.store.folder import Folder
 from ecosim.store.identity import digest
 
 MAX_JOBS = 200
+START_SECONDS = 5
 _RUNS_PER_JOB = 2000
+_CHARGE, _SLACK_SECONDS = 1.12, 70  # a job may be charged this many times its work, and this much more
+Group = dict[str, Task]
 
 
 def unused_name(folder: Folder, run_ids: Iterable[str]) -> str:
@@ -18,18 +22,56 @@ def unused_name(folder: Folder, run_ids: Iterable[str]) -> str:
     return name
 
 
+def wall_seconds(seconds: list[float], ranks: int) -> float:
+    """Of runs that the ranks take longest first."""
+    ends = [0.0] * ranks
+    for cost in sorted(seconds, reverse=True):
+        heapreplace(ends, ends[0] + cost)
+    return max(ends)
+
+
+def charged_seconds(seconds: list[float], ranks: int) -> float:
+    """A cluster charges for every rank, from the job's start to its end."""
+    return ranks * (START_SECONDS + wall_seconds(seconds, ranks))
+
+
+def thrifty_ranks(seconds: list[float], most: int) -> int:
+    """The most ranks that these runs keep busy."""
+    seconds = list(filter(None, seconds))
+    allowed = _CHARGE * sum(seconds) + _SLACK_SECONDS
+    ranks = max(1, min(most, len(seconds), int(allowed / (START_SECONDS + max(seconds, default=0)))))
+    while ranks > 1 and charged_seconds(seconds, ranks) > allowed:
+        ranks -= 1 + ranks // 16
+    return ranks
+
+
+def _seconds(group: Group) -> list[float]:
+    return [task.seconds for task in group.values()]
+
+
+def _parted(group: Group, ranks: int) -> list[Group]:
+    """Runs that would leave ranks idle get a job of their own, and so keep no short run waiting."""
+    seconds = _seconds(group)
+    long = {run_id: task for run_id, task in group.items() if task.seconds > seconds[0] / 2}
+    is_busy = thrifty_ranks(seconds, ranks) == min(ranks, len(group))
+    if is_busy or len(long) in (0, len(group)) or seconds[0] < 12 * START_SECONDS:
+        return [group]
+    return [long, *_parted({run_id: task for run_id, task in group.items() if run_id not in long}, ranks)]
+
+
 def pack(
-    tasks: dict[str, Task], ranks: int, job_seconds: float, folder: Folder
-) -> dict[str, dict[str, Task]]:
+    tasks: Group, ranks: int, job_seconds: float, folder: Folder, charged: bool = False
+) -> dict[str, Group]:
     """Bundles by name, longest run first. Neighbours in cost share a job, so its ranks end together."""
-    budget = max(ranks * job_seconds, sum(task.cost.seconds for task in tasks.values()) / MAX_JOBS)
+    budget = max(ranks * job_seconds, sum(_seconds(tasks)) / MAX_JOBS)
     most = max(_RUNS_PER_JOB, ranks, len(tasks) // MAX_JOBS)
-    groups: dict[int, dict[str, Task]] = defaultdict(dict)
+    groups: dict[int, Group] = defaultdict(dict)
     number, seconds = 0, 0.0
-    for run_id, task in sorted(tasks.items(), key=lambda item: (-item[1].cost.seconds, item[0])):
+    for run_id, task in sorted(tasks.items(), key=lambda item: -item[1].seconds):
         size = len(groups[number])
         if size >= most or (seconds >= budget and size % ranks == 0):
             number, seconds = number + 1, 0.0
         groups[number][run_id] = task
-        seconds += task.cost.seconds
-    return {unused_name(folder, group): group for group in groups.values()}
+        seconds += task.seconds
+    parts = (part for group in groups.values() for part in (_parted(group, ranks) if charged else [group]))
+    return {unused_name(folder, part): part for part in parts}

@@ -14,6 +14,8 @@ from ecosim.models.base import Cost
 from ecosim.registry import get_model
 from ecosim.store.catalogue import Catalogue, Entry
 from ecosim.store.identity import RunSpec, model_code
+from ecosim.store.journal import saved_progress
+from ecosim.store.pieces import Piece, Pieces
 from ecosim.versions.releases import Earlier, earlier_codes
 
 
@@ -33,6 +35,12 @@ class Task:
     parent: tuple[str, str] | None = None  # bundle and id of a shorter run to go on from
     earlier_id: str = ""  # under which an earlier release left a checkpoint or a piece that still holds
     failure: Entry | None = None  # the last try
+    piece: Piece | None = None  # if it has ended, in a job that has not
+    left: float = 1  # the share of it that is still to do
+
+    @property
+    def seconds(self) -> float:
+        return self.cost.seconds * self.left
 
 
 class OpenPoint(NamedTuple):
@@ -106,13 +114,13 @@ class _Search:
         entries = self.catalogue.by_lineage.get(spec.lineage, ()) if duration else ()
         return [entry for entry in entries if entry.duration < duration]
 
-    def task(self) -> Task:
-        spec, found = self.spec, self.catalogue.unfinished
+    def task(self, pieces: Pieces, checkpoints: set[str]) -> Task:
+        spec = self.spec
         task, shorter = Task(spec, estimate(spec.model, spec.parameters)), self._shorter(spec)
         for run_id, release in self.earlier.items():
             if (entries := self._shorter(spec.by(release.code))) and self._goes_on(release):
                 shorter += entries
-            finished, started = f"{run_id}.h5" in found, f"{run_id}.checkpoint" in found
+            finished, started = run_id in pieces, run_id in checkpoints
             if (finished and release.valid) or ((finished or started) and self._goes_on(release)):
                 task.earlier_id = task.earlier_id or run_id
         if parent := max(shorter, key=lambda entry: entry.duration, default=None):
@@ -120,6 +128,9 @@ class _Search:
             share = (duration - parent.duration) / (duration + spec.values.get("warmup", 0))
             task.cost = task.cost._replace(seconds=task.cost.seconds * share)
             task.parent = (parent.bundle, parent.run_id)
+        task.piece = pieces.get(spec.run_id) or pieces.get(task.earlier_id)
+        left = 1 - saved_progress(self.catalogue.folder, spec.run_id) if spec.run_id in checkpoints else 1
+        task.left = 0 if task.piece and task.piece.final else left
         tries = (self.catalogue.by_id.get(run_id) for run_id in (spec.run_id, *self.earlier))
         task.failure = next((entry for entry in tries if entry and not entry.final), None)
         return task
@@ -128,6 +139,8 @@ class _Search:
 class _Planner:
     def __init__(self, campaign: Campaign, catalogue: Catalogue, afresh: bool) -> None:
         self.plan, self.settings, self.catalogue, self.afresh = Plan(), campaign.settings, catalogue, afresh
+        self.pieces = Pieces(catalogue.folder)
+        self.checkpoints = {path.stem for path in catalogue.folder.unfinished.glob("*.checkpoint")}
 
     def _slot(self, case: str, spec: RunSpec) -> Slot:
         stored = self.catalogue.by_id.get(run_id := spec.run_id)
@@ -136,7 +149,7 @@ class _Planner:
             search = _Search(spec, self.catalogue, releases)
             stored = None if self.afresh else search.stored(self.settings.keep_older_code)
             if not stored and run_id not in self.plan.missing:
-                self.plan.missing[run_id] = search.task()
+                self.plan.missing[run_id] = search.task(self.pieces, self.checkpoints)
                 self.plan.redone.update([search.note] if search.note else [])
         return Slot(case, spec, stored.run_id if stored else run_id, stored)
 

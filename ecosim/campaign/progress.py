@@ -1,19 +1,20 @@
 """How far a campaign has got, from what its folder holds now."""
 
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from ecosim.campaign.load import Campaign
 from ecosim.campaign.plan import estimate, make_plan
 from ecosim.errors import StoreError
 from ecosim.run import FAILED
-from ecosim.store import hdf5, presence
+from ecosim.store import beacons
 from ecosim.store.catalogue import Catalogue
 from ecosim.store.files import read_json
 from ecosim.store.folder import Folder
 from ecosim.store.journal import saved_progress
+from ecosim.store.pieces import Piece
 
 
 @dataclass
@@ -32,32 +33,27 @@ class Tally:
     failures: list[dict[str, Any]] = field(default_factory=list)
 
 
-def _ending(piece: Path) -> tuple[str, str, float] | None:
-    try:
-        with hdf5.reading(piece) as file:
-            attributes = file["run"].attrs
-            return attributes["status"], attributes["reason"], float(attributes["cpu_seconds"])
-    except StoreError:  # torn, or joined into its bundle just now
-        return None
+def _ending(piece: Piece) -> tuple[str, str, float]:
+    with suppress(StoreError):  # torn, or joined into its bundle just now
+        return piece.status, piece.header()["reason"] if piece.status == FAILED else "", piece.cpu_seconds
+    return piece.status, "", piece.cpu_seconds
 
 
-def unfinished_progress(folder: Folder) -> tuple[set[str], dict[str, float], set[str]]:
-    """Of the runs in no bundle: the finished ones, how far the started ones are, and those now running."""
-    paths = list(folder.unfinished.glob("[!.]*"))
-    shares = {path.stem: saved_progress(folder, path.stem) for path in paths if path.suffix == ".checkpoint"}
-    live = {rank["run_id"]: rank["progress"] for rank in presence.live_ranks(folder) if rank["run_id"]}
-    shares |= {run_id: max(share, shares.get(run_id, 0)) for run_id, share in live.items()}
-    return {path.stem for path in paths if path.suffix == ".h5"}, shares, set(live)
+def started_runs(folder: Folder) -> tuple[dict[str, float], set[str]]:
+    """How far the runs that have started are, and those now running."""
+    shares = {path.stem: saved_progress(folder, path.stem) for path in folder.unfinished.glob("*.checkpoint")}
+    live = {rank["run_id"]: rank["progress"] for rank in beacons.live_ranks(folder) if rank["run_id"]}
+    return shares | {run_id: max(share, shares.get(run_id, 0)) for run_id, share in live.items()}, set(live)
 
 
 class Progress:
     """A run that two studies share counts in each study, and once in the total."""
 
     def __init__(self, campaign: Campaign, folder: Folder) -> None:
-        pieces, self._shares, self._live = unfinished_progress(folder)
-        self._endings = {run_id: ending for run_id in pieces if (ending := _ending(folder.piece(run_id)))}
-        for mark in folder.unfinished.glob("*.fatal"):
-            self._endings[mark.stem] = (FAILED, read_json(mark) or "", 0.0)
+        self._shares, self._live = started_runs(folder)
+        self._fatal = {
+            mark.stem: (FAILED, read_json(mark) or "", 0.0) for mark in folder.unfinished.glob("*.fatal")
+        }
         self.plan = make_plan(campaign, Catalogue(folder))
         slots = self.plan.slots
         self.studies = {name: self._tally([(name, slot) for slot in slots[name]]) for name in slots}
@@ -76,8 +72,10 @@ class Progress:
 
     def _ending(self, run_id: str) -> tuple[str, str, float] | None:
         task = self.plan.missing[run_id]
-        if ending := self._endings.get(run_id) or self._endings.get(task.earlier_id):
-            return ending
+        if task.piece and (task.piece.final or run_id not in self._live):
+            return _ending(task.piece)
+        if run_id in self._fatal:
+            return self._fatal[run_id]
         last = None if run_id in self._live else task.failure
         return last and (last.status, last.reason, last.cpu_seconds)
 

@@ -1,15 +1,18 @@
 """`ecosim check`."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 from ecosim._messages import count, tell, time_span
 from ecosim.campaign.load import load_campaign
 from ecosim.campaign.ownership import other_campaigns, sharing
-from ecosim.campaign.packing import pack
+from ecosim.campaign.packing import charged_seconds, pack, thrifty_ranks
+from ecosim.campaign.plan import Plan
 from ecosim.campaign.progress import Progress, Tally
 from ecosim.cli.layout import disk_size, hours, print_table
 from ecosim.store.folder import Folder
+from ecosim.workflow.profile import read_profile
 from ecosim.workflow.site import Site, available_cores
 
 
@@ -27,22 +30,35 @@ def _numbers(tally: Tally, jobs: int) -> dict[str, float]:
     return {name: getattr(tally, name) for name in names} | {"jobs": jobs}
 
 
-def check_campaign(source: Path, results: Path, cores: int | None, as_json: bool) -> None:
+def _charged(plan: Plan, site: Site, folder: Folder) -> float:
+    """The core-seconds that a cluster would charge for what is left, idle ranks and start-up included."""
+    jobs = pack(plan.missing, site.ranks, replace(site, cluster=True).job_seconds, folder, charged=True)
+    costs = ([task.seconds for task in tasks.values()] for tasks in jobs.values())
+    return sum(charged_seconds(seconds, thrifty_ranks(seconds, site.ranks)) for seconds in costs)
+
+
+def check_campaign(
+    source: Path, results: Path, cores: int | None, as_json: bool, profile: str | None, ranks: int | None
+) -> None:
     campaign = load_campaign(source)
     folder, cores = Folder.of(results, campaign.name), cores or available_cores()
-    progress, site = Progress(campaign, folder), Site(campaign.settings.ranks or cores, [])
+    progress, site = Progress(campaign, folder), Site(ranks or campaign.settings.ranks or cores, [])
+    if profile:
+        site = read_profile(profile, ranks, campaign.settings.ranks).site
     plan = progress.plan
     if others := other_campaigns(folder, source):
         tell(f"warning: {sharing(folder, source, others)}")
     for note in plan.notes:
         tell(note)
-    bundles = pack(plan.missing, site.ranks, site.job_seconds, folder)
+    bundles = pack(plan.missing, site.ranks, site.job_seconds, folder, site.cluster)
     homes = {run_id: name for name, tasks in bundles.items() for run_id in tasks}
     studies = {
         name: _numbers(tally, len({homes[slot.run_id] for slot in plan.slots[name] if not slot.stored}))
         for name, tally in progress.studies.items()
     }
-    total = _numbers(progress.total, len(bundles))
+    total = _numbers(progress.total, len(bundles)) | {
+        "core_hours_charged": _charged(plan, site, folder) / 3600
+    }
     if as_json:
         print(
             json.dumps(
@@ -90,3 +106,5 @@ def check_campaign(source: Path, results: Path, cores: int | None, as_json: bool
             f"The simulations need about {time_span(wall)} on {count(cores, 'core')}; the longest run, "
             f"{time_span(longest)}."
         )
+        charged = hours(total["core_hours_charged"])
+        print(f"In jobs of up to {count(site.ranks, 'rank')}, a cluster would charge {charged} core-hours.")

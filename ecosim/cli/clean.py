@@ -9,11 +9,12 @@ from ecosim.campaign.ownership import other_campaigns, sharing
 from ecosim.campaign.plan import Plan, make_plan
 from ecosim.cli.layout import disk_size, print_table
 from ecosim.errors import InputError, LaunchError
-from ecosim.store import presence
+from ecosim.store import beacons, presence
 from ecosim.store.bundle import thin_bundle
 from ecosim.store.catalogue import Catalogue, read_entries
 from ecosim.store.folder import Folder, is_own
 from ecosim.store.listing import unlist
+from ecosim.store.pieces import read_pack
 from ecosim.store.products import Step
 
 
@@ -42,7 +43,8 @@ def _unused_files(campaign: Campaign, folder: Folder, plan: Plan) -> dict[Path, 
     files = dict.fromkeys(filter(is_own, folder.damaged.glob("*.h5")), "damaged")
     needed = {*plan.missing, *(task.earlier_id for task in plan.missing.values())}
     for path in folder.unfinished.glob("[!.]*"):
-        if is_own(path) and path.stem not in needed:
+        held = [run_id for run_id, _ in read_pack(path)] if path.suffix == ".pack" else [path.stem]
+        if is_own(path) and needed.isdisjoint(held):
             files[path] = "unfinished work that no study needs"
     wanted = [(study.name, analysis) for study in campaign.studies for analysis in study.analyses]
     return files | dict.fromkeys(Step.unwanted_files(folder, wanted), "of an analysis that no study asks for")
@@ -57,7 +59,7 @@ def clean_campaign(source: Path, results: Path, delete: bool) -> None:
         tell(f"warning: {sharing(folder, source, others)}")
     if delete and folder.root.exists():
         presence.take_lock(folder)
-        if presence.live_ranks(folder):
+        if beacons.live_ranks(folder):
             raise LaunchError(f"jobs are still at work in {folder.root}; clean it once they have ended")
     catalogue = Catalogue(folder)
     plan = make_plan(campaign, catalogue)

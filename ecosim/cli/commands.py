@@ -28,6 +28,8 @@ Cores = Annotated[
 Plugins = Annotated[
     list[str] | None, typer.Option("--plugin", metavar="FILE", help="A module of your own to load.")
 ]
+Ranks = Annotated[int | None, typer.Option(min=1, metavar="N", help="MPI ranks for each job.")]
+Profile = Annotated[str | None, typer.Option(metavar="DIR", help="A Snakemake profile, such as slurm.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 RESULTS = Path("results")
 
@@ -74,13 +76,32 @@ def models(
 
 
 @app.command()
+def doctor(profile: Profile = None, results: Results = RESULTS, ranks: Ranks = None) -> None:
+    """Try a cluster with one tiny job: submission, MPI, the shared folder and signals."""
+    from ecosim.values.paths import user_path
+    from ecosim.workflow.doctor import examine
+    from ecosim.workflow.profile import read_profile
+
+    passed = True
+    for finding in examine(read_profile(profile, ranks), user_path(results), print):
+        print(f"{'ok' if finding.passed else 'FAILED':6}  {finding.check}: {finding.text}", flush=True)
+        passed &= finding.passed
+    raise typer.Exit(0 if passed else 1)
+
+
+@app.command()
 def check(
-    campaign: CampaignFile, results: Results = RESULTS, cores: Cores = None, as_json: Json = False
+    campaign: CampaignFile,
+    results: Results = RESULTS,
+    cores: Cores = None,
+    as_json: Json = False,
+    profile: Profile = None,
+    ranks: Ranks = None,
 ) -> None:
     """Validate a campaign, and estimate its cost."""
     from ecosim.cli.check import check_campaign
 
-    check_campaign(campaign, results, cores, as_json)
+    check_campaign(campaign, results, cores, as_json, profile, ranks)
 
 
 @app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
@@ -91,7 +112,7 @@ def run(
     cores: Annotated[
         str | None, typer.Option("--cores", metavar="N", help="Cores to use; by default all.")
     ] = None,
-    ranks: Annotated[int | None, typer.Option(min=1, metavar="N", help="MPI ranks for each job.")] = None,
+    ranks: Ranks = None,
 ) -> None:
     """Compute what is missing, analyse it, and write the report.
 

@@ -9,13 +9,14 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 from ecosim._messages import count, time_span
-from ecosim.campaign.progress import unfinished_progress
+from ecosim.campaign.progress import started_runs
 from ecosim.errors import LaunchError
 from ecosim.runner.job import Job
 from ecosim.store.folder import Folder
+from ecosim.store.pieces import Pieces
 from ecosim.workflow.launch import Launch
 
-_PRIOR_SECONDS = 10
+_MEASURED_SECONDS, _MEASURED_SHARE = 20, 0.1  # before which no time left is given
 _FIRST_LINE_GAP, _LAST_LINE_GAP = 5, 600
 
 
@@ -26,7 +27,7 @@ class Meter(AbstractContextManager["Meter"]):
         self._jobs: dict[str, dict[str, float]] = {}  # each run's estimated seconds
         self._first: tuple[float, float] | None = None  # time and work when work was first seen to move
         self._most_work = self._initial_work = 0.0
-        self._round = 0
+        self._round, self._pieces = 0, Pieces(folder)
         self._next_look = self._next_line = 0.0
         self._line_gap, self._last_line = float(_FIRST_LINE_GAP), ""
         columns = (BarColumn(20), TextColumn("{task.description}", markup=False))
@@ -43,8 +44,9 @@ class Meter(AbstractContextManager["Meter"]):
         return self
 
     def __exit__(self, *_: Any) -> None:
-        if self._bar:
-            self._bar.stop()
+        with suppress(OSError):
+            if self._bar:
+                self._bar.stop()
 
     def say(self, text: str, error: bool = False) -> None:
         with suppress(OSError):  # the terminal may be gone
@@ -53,6 +55,10 @@ class Meter(AbstractContextManager["Meter"]):
     @property
     def planned(self) -> bool:
         return self._launch is not None
+
+    @property
+    def on_cluster(self) -> bool:
+        return bool(self._launch and self._launch.site.cluster)
 
     def _await_plan(self, owner: int) -> None:
         if (launch := Launch.read(self.folder)) and launch.owner == owner and launch.round > self._round:
@@ -67,7 +73,7 @@ class Meter(AbstractContextManager["Meter"]):
 
     def _work(self) -> tuple[int, float]:
         """The runs that have ended, and the estimated seconds of all that is done."""
-        pieces, shares, _ = unfinished_progress(self.folder)
+        pieces, (shares, _) = self._pieces.look().keys(), started_runs(self.folder)
         ended, work = 0, 0.0
         for bundle, runs in self._jobs.items():
             done = runs.keys() if self.folder.bundle(bundle).exists() else pieces & runs.keys()
@@ -100,9 +106,10 @@ class Meter(AbstractContextManager["Meter"]):
                 else "starting; a kernel's first use compiles it",
             )
         since, start = self._first = self._first or (now, work)
-        # The estimates set the pace at first, and what is measured takes over.
-        pace = (now - since + _PRIOR_SECONDS) / (work - start + _PRIOR_SECONDS * launch.site.ranks)
-        left = f", about {time_span((total - work) * pace)} left"
+        measured = now - since > _MEASURED_SECONDS and work - start > _MEASURED_SHARE * (total - start)
+        left = (
+            f", about {time_span((total - work) * (now - since) / (work - start))} left" if measured else ""
+        )
         return work / total, f"simulating: {ended:,} of {runs:,} runs, {work / total:.0%}{left}"
 
     def update(self, owner: int, last: bool = False) -> None:
@@ -114,7 +121,8 @@ class Meter(AbstractContextManager["Meter"]):
         if self._launch and not last:
             share, text = self._measure(self._launch)
             if self._bar and self._task is not None:
-                self._bar.update(self._task, completed=100 * share, description=text, refresh=True)
+                with suppress(OSError):
+                    self._bar.update(self._task, completed=100 * share, description=text, refresh=True)
             elif now >= self._next_line and text != self._last_line:
                 self.say(text)
                 self._next_line, self._last_line = now + self._line_gap, text

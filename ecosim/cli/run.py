@@ -21,10 +21,10 @@ from ecosim.campaign.load import screen_campaign
 from ecosim.campaign.ownership import refuse_foreign
 from ecosim.cli.meter import Meter
 from ecosim.errors import InputError
-from ecosim.store import presence
+from ecosim.store import beacons, presence
 from ecosim.store.folder import Folder
-from ecosim.values.paths import user_path
 from ecosim.workflow import LOOK_ONLY, REQUEST_VARIABLE, shipped_root
+from ecosim.workflow.profile import find_profile
 from ecosim.workflow.surroundings import portable_paths, usable_cache
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGHUP)
@@ -34,12 +34,9 @@ _SAVING_SECONDS = 60
 def _command(cores: str | None, options: list[str]) -> list[str]:
     if cores and cores != "all" and not (cores.isdecimal() and int(cores)):
         raise InputError(f"--cores must be a positive whole number, or all, not {cores!r}")
-    shipped = shipped_root() / "workflow" / "profiles"
     words: list[str] = []
     for word in (part for given in options for part in given.split("=", given.startswith("--profile="))):
-        is_profile = words[-1:] == ["--profile"] and word in ("local", "slurm") and not Path(word).exists()
-        word = str(user_path(word)) if words[-1:] == ["--profile"] else word
-        words.append(str(shipped / word) if is_profile else word)
+        words.append(str(find_profile(word)) if words[-1:] == ["--profile"] else word)
     sets_cores = any(
         word.startswith(("--profile", "--executor", "-e", "-c", "-j", "--jobs")) for word in words
     )
@@ -90,11 +87,14 @@ def _supervise(process: subprocess.Popen[str], folder: Folder, meter: Meter) -> 
     meter.update(process.pid, last=True)
     if not caught:
         return 0
+    if caught[0] == signal.SIGHUP and (meter.on_cluster or not meter.planned):  # a lost login stops no job
+        process.kill()
+        return caught[0]
     meter.say("Stopping, and saving the work in progress.")
     if meter.planned:
         folder.stop_request.touch()
         deadline = time.monotonic() + _SAVING_SECONDS
-        while presence.live_ranks(folder) and time.monotonic() < deadline and len(caught) < 3:
+        while beacons.live_ranks(folder) and time.monotonic() < deadline and len(caught) < 3:
             time.sleep(0.1)
     process.send_signal(signal.SIGINT)  # on which Snakemake also cancels its cluster jobs
     try:

@@ -20,6 +20,7 @@ from ecosim.simulation import make_spec
 from ecosim.store.bundle import write_bundle
 from ecosim.store.folder import Folder
 from ecosim.store.identity import RunSpec
+from ecosim.store.pieces import Pieces
 from ecosim.values.paths import user_path
 from ecosim.versions.releases import Earlier, earlier_codes
 
@@ -31,7 +32,7 @@ def _computed(spec: RunSpec, near: Path | None) -> Iterator[Path]:
         folder = Folder(Path(scratch))
         folder.unfinished.mkdir()
         Executor(folder).run(Item(spec, 0))
-        write_bundle(folder, "run", [spec.run_id])
+        write_bundle(folder, "run", Pieces(folder))
         yield folder.bundle("run")
 
 

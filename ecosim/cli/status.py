@@ -9,10 +9,13 @@ from ecosim.campaign.progress import Progress
 from ecosim.cli.layout import hours, print_table
 from ecosim.errors import InputError
 from ecosim.store import presence
+from ecosim.store.files import read_json
 from ecosim.store.folder import Folder
 from ecosim.values.paths import user_path
-from ecosim.workflow.launch import launch_path
+from ecosim.workflow.launch import launch_path, refusal_path
 from ecosim.workflow.launched import launched_campaign
+from ecosim.workflow.slurm import SlurmError
+from ecosim.workflow.takeover import cluster_jobs
 
 _FAILURES_SHOWN = 20
 
@@ -33,11 +36,25 @@ def find_campaign(target: Path | None, results: Path) -> tuple[Campaign, Folder]
     return campaign, Folder.of(results, campaign.name)
 
 
+def _cluster_jobs(folder: Folder, is_owned: bool) -> list[dict[str, str]]:
+    """With a row that has no id for what keeps jobs from the queue."""
+    try:
+        jobs = [
+            {"id": job.id, "state": job.state, "waits_for": job.waits_for} for job in cluster_jobs(folder)
+        ]
+    except SlurmError as error:
+        return [{"id": "", "state": "", "waits_for": f"SLURM does not answer: {error}"}]
+    if is_owned and (said := read_json(refusal_path(folder))):
+        jobs.append({"id": "", "state": "", "waits_for": f"Further jobs wait for room in the queue: {said}"})
+    return jobs
+
+
 def show_status(target: Path | None, results: Path, as_json: bool) -> None:
     campaign, folder = find_campaign(target, results)
     progress, owner = Progress(campaign, folder), presence.owner(folder)
     total = progress.total
-    if owner or total.running:
+    jobs = _cluster_jobs(folder, bool(owner))
+    if owner or total.running or any(job["id"] for job in jobs):
         state = "running"
     elif total.waiting:
         state = "stopped" if launch_path(folder).exists() else "not started"
@@ -46,7 +63,7 @@ def show_status(target: Path | None, results: Path, as_json: bool) -> None:
     if as_json:
         studies = {name: asdict(tally) for name, tally in progress.studies.items()}
         about = {"name": campaign.name, "folder": str(folder.root), "state": state}
-        print(json.dumps(about | asdict(total) | {"studies": studies}, indent=1))
+        print(json.dumps(about | asdict(total) | {"studies": studies, "jobs": jobs}, indent=1))
         return
     where = f", as process {owner['pid']} on {owner['host']}" if owner else ""
     print(f"{campaign.name}: {state}{where}\n{folder.root}\n")
@@ -57,6 +74,8 @@ def show_status(target: Path | None, results: Path, as_json: bool) -> None:
         counts = (f"{n:,}" for n in (tally.runs, tally.done, tally.running, tally.failed, tally.waiting))
         rows.append((name, *counts, hours(tally.core_hours_used), hours(tally.core_hours_left)))
     print_table(rows)
+    for job in (job for job in jobs if job["waits_for"]):
+        print(f"SLURM job {job['id']} waits ({job['waits_for']})" if job["id"] else job["waits_for"])
     for failure in total.failures[:_FAILURES_SHOWN]:
         print(
             f"failed: {failure['run_id']} ({failure['study']}, replicate {failure['replicate']}): "

@@ -1,7 +1,7 @@
 """Gathers what the report says of each study."""
 
 import base64
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from ecosim.store.products import Brief, Step
 from ecosim.store.tables import read_tables
 from ecosim.values.text import brief_values, show
 
+_FACTS = {"CPU": "cpu", "platform": "platform", "host": "host", "SLURM job": "slurm_job"}
 MAX_ROWS = 200  # the CSV files have the rest
 
 
@@ -62,12 +63,13 @@ def _parameters(points: list[Point]) -> dict[str, str]:
         values = [point.parameters.get(name) for point in points]
         brief = brief_values(values)
         listed[name] = [brief.get(text, text) for text in dict.fromkeys(map(show, values))]
-    return {
-        name: ", ".join(
-            shown if len(shown) <= 12 else [*shown[:3], "…", f"{shown[-1]} ({len(shown)} values)"]
-        )
-        for name, shown in listed.items()
-    }
+    return {name: _some(shown) for name, shown in listed.items()}
+
+
+def _some(values: list[str]) -> str:
+    return ", ".join(
+        values if len(values) <= 12 else [*values[:3], "…", f"{values[-1]} ({len(values)} values)"]
+    )
 
 
 def _drifts(folder: Folder, study: str) -> list[tuple[Any, str]]:
@@ -92,35 +94,44 @@ def describe_study(folder: Folder, brief: Brief, runs: Results) -> dict[str, Any
         "drifts": [] if sections[0].error else _drifts(folder, brief["name"]),
         "statuses": Counter(run.status for run in runs),
         "cpu_seconds": sum(run.cpu_seconds for run in runs),
-        "versions": _versions(runs),
+        "versions": Origins(runs).versions,
         "parameters": _parameters(points),
         "failures": [(point.label, run) for point in points for run in point.runs if run.status == FAILED],
         "sections": {section.name: section for section in sections[1:] + sections[:1]},
     }
 
 
-def _versions(runs: Results) -> str:
-    made = Counter({run.run_id: run.provenance["version"] for run in runs}.values())
-    return ", ".join(f"{version} ({count(number, 'run')})" for version, number in sorted(made.items()))
+class Origins:
+    """Every distinct value that some runs' provenance has."""
 
+    def __init__(self, runs: Results) -> None:
+        self._versions: Counter[str] = Counter()
+        self._seen: dict[str, set[str]] = defaultdict(set)
+        last = None
+        # Each file's records are read together.
+        for run in sorted({run.run_id: run for run in runs}.values(), key=lambda run: runs.home(run)[0]):
+            self._versions[(record := run.provenance)["version"]] += 1
+            if (run.model, record) != last:
+                last = run.model, record
+                facts = {
+                    f"code of {run.model}": record["code_hash"],
+                    "Python": record["python"],
+                    **record["libraries"],
+                }
+                facts |= {name: record[key] for name, key in _FACTS.items()} | {
+                    "computed on": record["finished"][:10]
+                }
+                for name, value in facts.items():
+                    self._seen[name].update(filter(None, [value]))
 
-def describe_provenance(runs: Results) -> dict[str, str]:
-    """Every distinct value that the runs carry."""
-    seen: dict[str, dict[str, None]] = {}
-    for model, record in {
-        (run.model, id(run.provenance)): (run.model, run.provenance) for run in runs
-    }.values():
-        facts = {
-            f"code of {model}": record["code_hash"],
-            "Python": record["python"],
-            **record["libraries"],
-            "CPU": record["cpu"],
-            "platform": record["platform"],
-            "host": record["host"],
-            "SLURM job": record["slurm_job"],
-            "computed on": record["finished"][:10],
+    @property
+    def versions(self) -> str:
+        return ", ".join(
+            f"{version} ({count(runs, 'run')})" for version, runs in sorted(self._versions.items())
+        )
+
+    @property
+    def facts(self) -> dict[str, str]:
+        return {"ecosim": self.versions} | {
+            name: _some(sorted(seen)) for name, seen in self._seen.items() if seen
         }
-        for name, value in facts.items():
-            if value:
-                seen.setdefault(name, {})[value] = None
-    return {"ecosim": _versions(runs)} | {name: ", ".join(sorted(values)) for name, values in seen.items()}

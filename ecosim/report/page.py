@@ -12,7 +12,7 @@ from ecosim._messages import count, time_span
 from ecosim.campaign.keys import Claim
 from ecosim.report.citations import citations
 from ecosim.report.claims import judge
-from ecosim.report.content import MAX_ROWS, describe_provenance, describe_study
+from ecosim.report.content import MAX_ROWS, Origins, describe_study
 from ecosim.results import Results
 from ecosim.store.files import written_aside
 from ecosim.store.folder import Folder
@@ -83,7 +83,7 @@ def write_report(
         runs=len(distinct),
         cpu_seconds=sum(run.cpu_seconds for run in distinct),
         megabytes=sum(map(_size, (folder.root / file for file in runs.files))) / 1e6,
-        provenance=describe_provenance(runs),
+        provenance=Origins(runs).facts,
     )
     with written_aside(folder.report) as scratch:
         scratch.write_text(page, encoding="utf-8")

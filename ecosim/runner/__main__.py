@@ -15,7 +15,7 @@ def main(bundle: str, ranks: int) -> None:
     from ecosim.store.folder import Folder
 
     folder = Folder(Path.cwd())
-    stopper = Stopper(folder, bundle)  # first, so that a signal during the slow imports is not fatal
+    stopper = Stopper(folder, bundle, ranks)  # first, so that a signal during the slow imports is not fatal
     with quick_imports():
         from ecosim.runner.rank import Rank
 

@@ -5,6 +5,7 @@ import time
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from ecosim.errors import RunFailedError, StoreError
 from ecosim.models.base import State
@@ -17,6 +18,7 @@ from ecosim.store.bundle import Ending, write_piece
 from ecosim.store.files import read_json
 from ecosim.store.folder import Folder
 from ecosim.store.journal import Journal
+from ecosim.store.pieces import Pack
 from ecosim.store.reader import read_blocks, read_state, with_rows
 from ecosim.versions.provenance import provenance
 
@@ -32,6 +34,11 @@ class Executor:
     warn: Callable[[str], None] = lambda message: None
     log: Callable[[str], None] = lambda message: None
     ends_job: tuple[type[Exception], ...] = ()  # those that a new job may be spared
+    bundle: str = "0" * 20
+
+    @cached_property
+    def _pack(self) -> Pack:
+        return Pack(self.folder, self.bundle)
 
     def run(self, item: Item) -> Ending:
         """Only the model's verdict is final. After any other exception the checkpoint stays, for a new try.
@@ -49,7 +56,7 @@ class Executor:
                 history["final"] = final
                 journal.clear()
             ending.cpu_seconds, ending.provenance = seconds(), provenance(spec.code, **history)
-            write_piece(self.folder.piece(spec.run_id), spec, get_model(spec.model).records, journal, ending)
+            write_piece(self._pack, spec, get_model(spec.model).records, journal, ending)
             if final or not journal.checkpoint_path.exists():
                 journal.discard()
             return ending

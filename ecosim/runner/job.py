@@ -1,12 +1,13 @@
 """A job as the planner writes it down, so that a retry or a cluster node needs no campaign file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ecosim.errors import LaunchError
 from ecosim.store.files import read_json, write_json
 from ecosim.store.folder import Folder
 from ecosim.store.identity import RunSpec
+from ecosim.store.pieces import Pieces
 
 
 class Item(NamedTuple):
@@ -21,6 +22,10 @@ class Job:
     items: list[Item]
     plugins: list[str]
     checkpoint_seconds: float
+    inherited: list[str] = field(default_factory=list)  # packs of earlier jobs, with some of its runs
+
+    def pieces(self, folder: Folder) -> Pieces:
+        return Pieces(folder, self.bundle, self.inherited)
 
     def save(self, folder: Folder) -> None:
         items = [

@@ -14,11 +14,12 @@ from ecosim.errors import EcosimError, LaunchError
 from ecosim.registry import get_model, load_plugins
 from ecosim.runner.execute import Executor
 from ecosim.runner.job import Job
-from ecosim.runner.stopping import Stopped, Stopper
+from ecosim.runner.joining import join
+from ecosim.runner.stopping import OUT_OF_MEMORY, Stopped, Stopper
 from ecosim.runner.world import World
 from ecosim.simulation import Simulation
-from ecosim.store import presence
-from ecosim.store.bundle import piece_is_sound, publish, write_bundle
+from ecosim.store import beacons
+from ecosim.store.bundle import publish
 from ecosim.store.folder import Folder
 from ecosim.store.identity import RunSpec, model_code
 
@@ -30,8 +31,8 @@ class Rank:
     def __init__(self, folder: Folder, bundle: str, stopper: Stopper) -> None:
         self.folder, self.bundle, self.stopper = folder, bundle, stopper
         self.number = 0
-        self.beacon: presence.Beacon | None = None
-        self._shown_at = 0.0
+        self.beacon: beacons.Beacon | None = None
+        self._shown_at = self._show_every = 0.0
 
     def log(self, message: str) -> None:
         """The launcher gathers standard error into the job's log, since NFS loses appends from many hosts."""
@@ -45,7 +46,7 @@ class Rank:
             tell(message, sys.stdout)
 
     def _show(self, run_id: str, progress: float) -> None:
-        if self.beacon and (not progress or time.monotonic() - self._shown_at > 2):
+        if self.beacon and (not progress or time.monotonic() - self._shown_at > self._show_every):
             self._shown_at = time.monotonic()
             self.beacon.show(run_id, progress)
 
@@ -60,26 +61,39 @@ class Rank:
         return list({spec.code: spec for spec in examples.values()}.values())
 
     def _unfinished(self, job: Job) -> dict[int, float]:
-        found = {path.name for path in self.folder.unfinished.iterdir()}
-        pieces = (self.folder.piece(item.spec.run_id) for item in job.items)
+        pieces = job.pieces(self.folder)
         return {
-            index: job.items[index].seconds
-            for index, piece in enumerate(pieces)
-            if not (piece.name in found and piece_is_sound(piece))
+            index: item.seconds
+            for index, item in enumerate(job.items)
+            if not ((piece := pieces.get(item.spec.run_id)) and piece.is_sound())
         }
+
+    def _await_turn(self, attempt: str) -> None:
+        """Of two jobs for one bundle, the earlier never starts, or else the later waits for its end.
+
+        That holds since a job's beacon is up before it looks at the turn.
+        """
+        self.stopper.check(heed_mark=False)
+        while self.stopper.turn and any(
+            rank.get("attempt") != attempt for rank in beacons.live_ranks(self.folder, self.bundle)
+        ):
+            time.sleep(1)
+            self.stopper.check(heed_mark=False)
 
     def work(self, ranks: int) -> None:
         world = World(ranks)
-        self.number = world.rank
-        self.beacon = presence.Beacon(self.folder, self.bundle, world.rank)
+        self.number, self._show_every = world.rank, max(2, ranks)
+        attempt = f"{self.stopper.turn}-{os.environ.get('SLURM_RESTART_COUNT', 0)}"
+        self.beacon = beacons.Beacon(self.folder, self.bundle, attempt, world.rank)
         self.log(
             f"started on {os.environ.get('SLURMD_NODENAME', socket.gethostname())}, in a world of {ranks}"
         )
+        if world.rank == 0:
+            self._await_turn(attempt)
+            self.stopper.lead()
         job = Job.read(self.folder, self.bundle)
         load_plugins(job.plugins)
-        joined = world.rank == 0 and self.folder.spare_bundle(self.bundle).exists()
-        if world.rank == 0:
-            self.stopper.lead()
+        joined = self.folder.spare_bundle(self.bundle).exists()
         for spec in self._examples(job)[world.rank :: ranks]:
             if not self.folder.fatal(spec.run_id).exists():
                 self._show(spec.run_id, 0.0)
@@ -91,7 +105,13 @@ class Rank:
         world.meanwhile = self.stopper.check
 
         executor = Executor(
-            self.folder, job.checkpoint_seconds, self.stopper.due, self._show, self.warn, self.log
+            self.folder,
+            job.checkpoint_seconds,
+            self.stopper.due,
+            self._show,
+            self.warn,
+            self.log,
+            bundle=self.bundle,
         )
         if not self.stopper.is_local:  # there, the next job can ask for more
             executor.ends_job = (MemoryError,)
@@ -103,10 +123,11 @@ class Rank:
             outcome = f"{ending.status} in {ending.cpu_seconds:.3f} s {ending.reason}"
             self.log(f"computed {spec.run_id} ({spec.model}): {outcome}")
         self.beacon.show("", 0.0)
-        if joined:
-            publish(self.folder, self.bundle)
+        world.barrier()
+        if not world.scatter([joined] * ranks):
+            join(job, self.folder, world)
         elif world.rank == 0:
-            write_bundle(self.folder, self.bundle, [item.spec.run_id for item in job.items])
+            publish(self.folder, self.bundle)
         world.meanwhile = self.stopper.check if world.rank else lambda: None
         world.barrier()
         self.beacon.remove()
@@ -119,19 +140,19 @@ class Rank:
             return
         except Stopped:
             self.log(f"paused by {self.stopper.reason}")
-            code = PAUSED_EXIT
+            code, reason = PAUSED_EXIT, self.stopper.reason
         except (EcosimError, MemoryError) as error:
-            self.warn(f"error: {str(error) or 'out of memory'}")
-            code = 1
+            self.warn(f"error: {f'{OUT_OF_MEMORY} {error}' if isinstance(error, MemoryError) else error}")
+            code, reason = 1, OUT_OF_MEMORY if isinstance(error, MemoryError) else "error"
         except BaseException:
             self.warn(f"error: {traceback.format_exc()}")
-            code = 1
+            code, reason = 1, "error"
         try:
-            self.stopper.tell_others(clean=code == PAUSED_EXIT)
+            self.stopper.tell_others(reason)
             if self.beacon:
                 self.beacon.remove()
-            deadline = time.monotonic() + _GRACE_SECONDS
-            while presence.live_ranks(self.folder, self.bundle) and time.monotonic() < deadline:
-                time.sleep(0.1)
+                deadline = time.monotonic() + _GRACE_SECONDS
+                while self.beacon.has_company() and time.monotonic() < deadline:
+                    time.sleep(0.1 + ranks / 100)
         finally:
             os._exit(code)

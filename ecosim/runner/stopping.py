@@ -12,6 +12,8 @@ from ecosim.store.folder import Folder
 from ecosim.store.presence import lives_here
 
 OWNER_VARIABLE = "ECOSIM_OWNER"  # set where the launch runs on this host
+TURN_VARIABLE = "ECOSIM_TURN"  # set in a SLURM job
+OUT_OF_MEMORY, SUPERSEDED = "out of memory", "a later job for the same runs"
 OUT_OF_TIME = "the wall-time limit"
 _SIGNALS = (
     signal.SIGTERM,
@@ -42,11 +44,12 @@ def _slurm_seconds_left() -> float:
 class Stopper:
     """A rank that must stop leaves a mark, so that the others stop too, however the news reached it."""
 
-    def __init__(self, folder: Folder, bundle: str) -> None:
+    def __init__(self, folder: Folder, bundle: str, ranks: int) -> None:
         self._mark, self._request = folder.paused(bundle), folder.stop_request
         self._owner, self._parent = json.loads(os.environ.get(OWNER_VARIABLE, "null")), os.getppid()
         self.is_local = bool(self._owner)
-        self._interval = 0.2 if self._owner else 2.0  # go easy on a cluster's disk
+        self.turn, self._turn_path = os.environ.get(TURN_VARIABLE, ""), folder.turn(bundle)
+        self._interval = 0.2 if self._owner else min(2 + ranks / 16, 15)  # go easy on a cluster's disk
         self._deadline, self._next_look, self.reason = math.inf, 0.0, ""
         for number in _SIGNALS:
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
@@ -55,9 +58,16 @@ class Stopper:
     def _on_signal(self, number: int, _: object) -> None:
         self.reason = self.reason or signal.Signals(number).name
 
+    def is_superseded(self) -> bool:
+        try:
+            return bool(self.turn) and self._turn_path.read_text() != self.turn
+        except OSError as error:
+            return isinstance(error, FileNotFoundError)
+
     def lead(self) -> None:
         """Rank 0 clears the last attempt's mark, and stops the job a little before SLURM would."""
         self._mark.unlink(missing_ok=True)
+        self._interval = min(self._interval, 2)
         if not self._owner and math.isfinite(left := _slurm_seconds_left()):
             self._deadline = time.monotonic() + left - min(120, left / 5)
 
@@ -66,6 +76,8 @@ class Stopper:
             self._next_look = now + self._interval
             if now > self._deadline:
                 self.reason = OUT_OF_TIME
+            elif self.is_superseded():
+                self.reason = SUPERSEDED
             elif self._request.exists() or (heed_mark and self._mark.exists()):
                 self.reason = "request"
             elif os.getppid() != self._parent or (self._owner and not lives_here(self._owner)):
@@ -76,7 +88,8 @@ class Stopper:
         if self.due(heed_mark):
             raise Stopped
 
-    def tell_others(self, clean: bool) -> None:
-        """The mark also keeps the reasons, from which a retry tells a planned pause from a crash."""
-        with suppress(OSError), self._mark.open("a") as mark:
-            mark.write(f"{self.reason if clean else 'error'}\n")
+    def tell_others(self, reason: str) -> None:
+        """The first reason stays in the mark, for the retry. A superseded job must not stop its successor."""
+        if reason != SUPERSEDED:
+            with suppress(OSError), self._mark.open("x") as mark:
+                mark.write(reason)

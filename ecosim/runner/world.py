@@ -1,5 +1,6 @@
 """The ranks of a job, and the queue that they share. They sleep to wait, since MPI's own waits spin."""
 
+import faulthandler
 import threading
 import time
 from collections import deque
@@ -9,6 +10,7 @@ from typing import Any
 from ecosim.errors import LaunchError
 
 _BATCH_SECONDS = 0.5
+_START_SECONDS = 600
 _LONGEST_NAP = 0.01
 
 
@@ -46,12 +48,14 @@ class World:
         self.meanwhile: Callable[[], None] = lambda: None
         if size == 1:
             return
+        faulthandler.dump_traceback_later(_START_SECONDS, exit=True)  # a wrong launcher can make this hang
         try:
             from mpi4py import MPI
         except (ImportError, RuntimeError) as error:
             raise LaunchError(
                 f"a job of {size} ranks cannot load MPI: {str(error).splitlines()[0]}"
             ) from None
+        faulthandler.cancel_dump_traceback_later()
         self._mpi, self._comm = MPI, MPI.COMM_WORLD
         self.rank = self._comm.rank
         if self._comm.size != size:
@@ -63,6 +67,11 @@ class World:
     def barrier(self) -> None:
         if self.size > 1:
             _wait(self._comm.Ibarrier().Test, self.meanwhile)
+
+    def scatter(self, parts: list[Any] | None) -> Any:
+        """Rank 0 gives a part for each rank."""
+        self.barrier()  # so that no rank spins while it waits
+        return self._comm.scatter(parts) if self.size > 1 else parts and parts[0]
 
     def share(self, costs: dict[int, float]) -> Iterator[int]:
         """Yield this rank's indices as it comes free. Rank 0 computes too, and answers from a thread."""

@@ -1,4 +1,4 @@
-"""Writes result files. A piece holds one finished run, and a bundle all the runs of a job."""
+"""Writes result files. A piece holds one finished run, and a bundle the runs of a job, or a share of them."""
 
 import json
 import os
@@ -10,14 +10,13 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ecosim.errors import StoreError
 from ecosim.models.base import Column, State, all_groups
 from ecosim.store import hdf5
-from ecosim.store.catalogue import is_final
 from ecosim.store.files import written_aside
 from ecosim.store.folder import Folder
 from ecosim.store.identity import RunSpec
 from ecosim.store.journal import Journal, pack
+from ecosim.store.pieces import Pack, Piece
 
 INDEX = {
     "run_id": "name of the run's group under /runs",
@@ -79,9 +78,10 @@ def _attributes(spec: RunSpec, ending: Ending) -> dict[str, Any]:
 
 
 def write_piece(
-    path: Path, spec: RunSpec, columns: dict[str, dict[str, Column]], journal: Journal, ending: Ending
+    target: Pack, spec: RunSpec, columns: dict[str, dict[str, Column]], journal: Journal, ending: Ending
 ) -> None:
-    with hdf5.create(path) as file:
+    final, sync = ending.provenance.get("final", True), journal.checkpoint_path.exists()
+    with target.adding(spec.run_id, ending.status, final, ending.cpu_seconds, sync) as file:
         run = file.create_group("run", track_order=True)
         hdf5.write_attributes(run, attributes := _attributes(spec, ending))
         duration = spec.values.get("duration")
@@ -105,22 +105,6 @@ def write_piece(
             )
 
 
-def piece_is_sound(path: Path) -> bool:
-    """Whether its run is done with. Reads every chunk, since a power cut may have torn it."""
-
-    def read(_: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.chunks and item.size:
-            for chunk in item.iter_chunks():
-                item[chunk]
-
-    try:
-        with hdf5.reading(path) as file:
-            file.visititems(read)
-            return is_final(*(file["run"].attrs[name] for name in ("status", "reason", "provenance")))
-    except StoreError:
-        return False
-
-
 def publish(folder: Folder, name: str) -> None:
     """Give the spare bundle its place under runs/."""
     with written_aside(folder.bundle(name), sync=True) as scratch:
@@ -137,22 +121,29 @@ def write_index(file: h5py.File, index: dict[str, Any]) -> None:
         hdf5.write_array(group, column, index[column], description)
 
 
-def write_bundle(folder: Folder, name: str, run_ids: list[str]) -> None:
-    """Join the runs' pieces, without recompressing them, and remove the pieces."""
+def _copy_run(source: h5py.File, name: str, target: h5py.File, run_id: str) -> None:
+    h5py.h5o.copy(source.id, name.encode(), target.id, f"runs/{run_id}".encode())
+    hdf5.attach_times(h5py.h5g.open(target.id, f"runs/{run_id}".encode()))
+
+
+def join_pieces(path: Path, pieces: dict[str, Piece]) -> None:
+    """Nothing is compressed again."""
     index: dict[str, list[Any]] = {column: [] for column in INDEX}
-    with hdf5.create(folder.spare_bundle(name), sync=True) as file:
-        runs, states = file.create_group("runs"), file.create_group("states")
-        for run_id in run_ids:
-            with hdf5.reading(folder.piece(run_id)) as piece:
-                for column, value in json.loads(piece.attrs["index"]).items():
+    with hdf5.create(path, sync=True) as file:
+        _, states = file.create_group("runs"), file.create_group("states")
+        for run_id, piece in pieces.items():
+            with piece.opened() as source:
+                for column, value in json.loads(source.attrs["index"]).items():
                     index[column].append(value)
-                piece.copy("run", runs, run_id)
-                if "state" in piece:
-                    piece.copy("state", states, run_id)
+                _copy_run(source, "run", file, run_id)
+                if "state" in source:
+                    source.copy("state", states, run_id)
         write_index(file, index)
+
+
+def write_bundle(folder: Folder, name: str, pieces: dict[str, Piece]) -> None:
+    join_pieces(folder.spare_bundle(name), pieces)
     publish(folder, name)
-    for run_id in run_ids:
-        folder.piece(run_id).unlink()
 
 
 def thin_bundle(folder: Folder, name: str, kept: list[str]) -> None:
@@ -164,10 +155,11 @@ def thin_bundle(folder: Folder, name: str, kept: list[str]) -> None:
         return
     times = path.stat()
     with hdf5.create(path, sync=True) as file, hdf5.reading(path) as old:
-        for group in ("runs", "states"):
-            target = file.create_group(group)
-            for run_id in (run_id for run_id in kept if run_id in old[group]):
-                old.copy(old[group][run_id], target, run_id)
+        _, states = file.create_group("runs"), file.create_group("states")
+        for run_id in kept:
+            _copy_run(old, f"runs/{run_id}", file, run_id)
+            if run_id in old["states"]:
+                old.copy(f"states/{run_id}", states, run_id)
         rows = np.isin(hdf5.read_array(old["index/run_id"]), kept)
         write_index(
             file, {column: hdf5.read_array(dataset)[rows] for column, dataset in old["index"].items()}

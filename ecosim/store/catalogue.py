@@ -46,8 +46,7 @@ class Catalogue:
         self.by_identity: dict[str, list[Entry]] = defaultdict(list)
         self.by_lineage: dict[str, list[Entry]] = defaultdict(list)
         self.damaged: list[Path] = []
-        self._folder, self._summaries = folder, dict[str, dict[str, str]]()
-        self.unfinished = {path.name for path in folder.unfinished.glob("[!.]*")}
+        self.folder, self._summaries = folder, dict[str, dict[str, str]]()
         for path in sorted(folder.runs.glob("[!.]*.h5")):
             try:
                 entries = read_entries(path)
@@ -66,7 +65,7 @@ class Catalogue:
 
     def summary(self, entry: Entry) -> dict[str, float | None]:
         if entry.bundle not in self._summaries:
-            with hdf5.reading(self._folder.bundle(entry.bundle)) as file:
+            with hdf5.reading(self.folder.bundle(entry.bundle)) as file:
                 columns = (hdf5.read_array(file["index"][name]).tolist() for name in ("run_id", "summary"))
                 self._summaries[entry.bundle] = dict(zip(*columns, strict=True))
         return json.loads(self._summaries[entry.bundle][entry.run_id])

@@ -34,7 +34,7 @@ def _follows(values: list[Any], others: list[list[Any]]) -> bool:
 def _dimensions(columns: dict[str, list[Any]], derived: Sequence[str]) -> list[str]:
     """In the order of the grid. A parameter that follows from the others is no dimension."""
     names = sorted(columns, key=lambda name: sum(a != b for a, b in pairwise(columns[name])))
-    for name in sorted(names[::-1], key=lambda name: name not in derived):
+    for name in sorted(names, key=lambda name: (name not in derived, -names.index(name))):
         if name != "case" and _follows(columns[name], [columns[other] for other in names if other != name]):
             names.remove(name)
     return names

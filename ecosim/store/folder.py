@@ -10,7 +10,7 @@ from ecosim.values.text import file_name
 
 def is_own(path: Path) -> bool:
     """Whether a file has a name that ecosim gives to runs and their checkpoints."""
-    return bool(re.fullmatch(r"[0-9a-f]{20}(-\d+)?\.(h5|checkpoint|journal)", path.name))
+    return bool(re.fullmatch(r"[0-9a-f]{20}(-\d+)*\.(h5|checkpoint|journal|[0-9a-f]+\.pack)", path.name))
 
 
 @dataclass(frozen=True)
@@ -66,12 +66,13 @@ class Folder:
     def bundle(self, name: str) -> Path:
         return self.runs / f"{name}.h5"
 
+    def shards(self, name: str) -> list[Path]:
+        """The further files of a job whose ranks shared the writing."""
+        return sorted(self.runs.glob(f"{name}-*.h5"))
+
     def spare_bundle(self, name: str) -> Path:
         """A second name for a new bundle, since Snakemake deletes the output of a job killed as it ends."""
         return self.unfinished / f"{name}.bundle"
-
-    def piece(self, run_id: str) -> Path:
-        return self.unfinished / f"{run_id}.h5"
 
     def checkpoint(self, run_id: str) -> Path:
         return self.unfinished / f"{run_id}.checkpoint"
@@ -88,6 +89,10 @@ class Folder:
 
     def paused(self, bundle: str) -> Path:
         return self.private / "jobs" / f"{bundle}.paused"
+
+    def turn(self, bundle: str) -> Path:
+        """Names the one cluster job that may work on the bundle."""
+        return self.private / "jobs" / f"{bundle}.turn"
 
     def job_log(self, bundle: str) -> Path:
         return self.logs / f"job-{bundle}.log"

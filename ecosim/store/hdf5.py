@@ -1,13 +1,15 @@
 """How ecosim opens HDF5 files and lays out datasets."""
 
+import atexit
 import math
 import os
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
-from io import FileIO
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -15,8 +17,10 @@ import numpy as np
 from ecosim._typing import Array
 from ecosim.errors import StoreError
 from ecosim.store.files import written_aside
+from ecosim.store.window import Window
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_HELD_FILES, _METADATA_BYTES = 16, 1 << 19
 _CHUNK_BYTES = 1 << 18
 _SCALAR = h5py.h5s.create(h5py.h5s.SCALAR)
 
@@ -25,61 +29,90 @@ class NewerFormatError(StoreError):
     """The file is sound, but a later ecosim wrote it."""
 
 
-class _Sink(FileIO):
-    """Holds back a write error until HDF5 has closed the file, as the library can crash on meeting one."""
-
-    failure: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        view = memoryview(data).cast("B")
-        size = len(view)
-        try:
-            while view and not self.failure:
-                view = view[super().write(view) :]
-        except OSError as error:
-            self.failure = error
-        return size
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.failure = self.failure or error
-            return size or 0
+@contextmanager
+def writing(window: Window) -> Iterator[h5py.File]:
+    """The HDF5 1.10 format, whose metadata carries checksums."""
+    try:
+        with h5py.File(window, "w", libver=("v110", "v110"), rdcc_nbytes=2 * _CHUNK_BYTES) as file:
+            _limit_cache(file)
+            write_attributes(file["/"], {"format_version": FORMAT_VERSION})
+            yield file
+    finally:
+        if window.failure:
+            raise window.failure
 
 
 @contextmanager
 def create(path: Path, sync: bool = False) -> Iterator[h5py.File]:
-    """The HDF5 1.10 format, whose metadata carries checksums."""
-    with written_aside(path, sync) as scratch, _Sink(scratch, "w+") as sink:
-        try:
-            with h5py.File(sink, "w", libver=("v110", "v110"), rdcc_nbytes=2 * _CHUNK_BYTES) as file:
-                write_attributes(file["/"], {"format_version": FORMAT_VERSION})
-                yield file
-        finally:
-            if sink.failure:
-                raise sink.failure
+    with (
+        written_aside(path, sync) as scratch,
+        Window(scratch, writable=True) as window,
+        writing(window) as file,
+    ):
+        yield file
+
+
+def _limit_cache(file: h5py.File) -> None:
+    config = file.id.get_mdc_config()
+    config.set_initial_size, config.min_size = True, _METADATA_BYTES
+    config.initial_size = config.max_size = _METADATA_BYTES
+    file.id.set_mdc_config(config)
+
+
+class _Opened(NamedTuple):
+    version: tuple[int, ...]
+    file: h5py.File
+    window: Window
+
+    def close(self) -> None:
+        self.file.close()
+        self.window.close()
+
+
+_held: dict[tuple[Path, int], _Opened] = {}  # the last used last
+_holding = threading.RLock()
+
+
+@atexit.register
+def _release(keep: int = 0) -> None:
+    while len(_held) > keep:
+        _held.pop(next(iter(_held))).close()
+
+
+def _open(path: Path, start: int, length: int | None) -> h5py.File:
+    """Through a window, so that HDF5 does not know the file, and lets the user open it in any way too."""
+    found = path.stat()
+    version = (
+        found.st_ino,
+        *([found.st_size, found.st_mtime_ns, found.st_ctime_ns] if length is None else []),
+    )
+    if (opened := _held.pop((path, start), None)) and opened.version != version:
+        opened.close()
+        opened = None
+    if not opened:
+        _release(_HELD_FILES - 1)
+        with ExitStack() as undo:
+            window = undo.enter_context(Window(path, start, length))
+            _limit_cache(file := undo.enter_context(h5py.File(window, "r")))
+            if "format_version" not in file.attrs:
+                raise StoreError(f"{path.resolve()} is an HDF5 file, but not one of ecosim's")
+            if (written := file.attrs["format_version"]) > FORMAT_VERSION:
+                raise NewerFormatError(f"{path} has format version {written}; upgrade ecosim to read it")
+            opened = _Opened(version, file, window)
+            undo.pop_all()
+    _held[path, start] = opened
+    return opened.file
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[h5py.File]:
-    """Files are never changed once named, so readers need no lock."""
+def reading(path: Path, start: int = 0, length: int | None = None) -> Iterator[h5py.File]:
+    """Files are never changed once named, so readers need no lock. The last few stay open."""
     try:
-        try:
-            file = h5py.File(path, "r", locking=False)
-        except OSError as error:
-            if "locking flag" not in str(error):
-                raise
-            file = h5py.File(path, "r")  # the user has it open too, and HDF5 insists on the same flags
-        with file:
-            if "format_version" not in file.attrs:
-                raise StoreError(f"{path.resolve()} is an HDF5 file, but not one of ecosim's")
-            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                raise NewerFormatError(f"{path} has format version {version}; upgrade ecosim to read it")
-            yield file
+        with _holding:
+            yield _open(path, start, length)
     except StoreError:
         raise
-    except (OSError, KeyError, RuntimeError) as error:
+    except (OSError, KeyError, RuntimeError, OverflowError) as error:
         if number := getattr(error, "errno", None):
             raise StoreError(number, f"cannot read {path.resolve()}: {os.strerror(number)}") from None
         raise StoreError(
@@ -129,9 +162,11 @@ def new_dataset(
 
 
 def write_array(group: h5py.Group, name: str, values: Any, description: str) -> None:
-    array = np.asarray(values)
+    is_text = isinstance(values, list) and values and isinstance(values[0], str)
+    array = np.asarray(values, object if is_text else None)
     if array.dtype.kind in "UO":  # fixed length, since a checksum would not cover variable-length text
-        array = np.array([str(text).encode() for text in array], dtype="S")
+        encoded = cache(lambda text: str(text).encode())
+        array = np.array([encoded(text) for text in array], dtype="S")
         array = array.view(h5py.string_dtype("utf-8", array.itemsize))
     new_dataset(group, name, array.shape, array.dtype, description)[...] = array
 
@@ -139,3 +174,26 @@ def write_array(group: h5py.Group, name: str, values: Any, description: str) -> 
 def read_array(dataset: h5py.Dataset) -> Array:
     values = dataset[...]
     return np.char.decode(values, "utf-8") if values.dtype.kind == "S" else values
+
+
+def read_column(file: h5py.File, name: str) -> Array:
+    """As `read_array`, in half the time."""
+    dataset = h5py.h5d.open(file.id, name.encode())
+    if (values := np.empty(dataset.shape, dataset.dtype)).size:
+        dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    return np.char.decode(values, "utf-8") if values.dtype.kind == "S" else values
+
+
+def attach_times(run: h5py.h5g.GroupID) -> None:
+    """Make each group's `time` the dimension scale of its other columns. No copy keeps these references."""
+    for name in run:
+        if b"time" not in (group := h5py.h5g.open(run, name)):
+            continue
+        columns = {key: h5py.h5d.open(group, key) for key in group}
+        for column, attribute in product(columns.values(), (b"DIMENSION_LIST", b"REFERENCE_LIST")):
+            if h5py.h5a.exists(column, attribute):
+                h5py.h5a.delete(column, attribute)
+        if len(shape := (time := columns.pop(b"time")).shape) == 1:
+            h5py.h5ds.set_scale(time, b"time")
+            for column in (column for column in columns.values() if column.shape[:1] == shape):
+                h5py.h5ds.attach_scale(column, time, 0)

@@ -1,30 +1,35 @@
 """Which runs belong to which study, as runs.csv or the plan has it."""
 
 import csv
+from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 from ecosim.errors import StoreError
 from ecosim.store.files import read_json, written_aside
 from ecosim.store.folder import Folder
 from ecosim.store.identity import digest
+from ecosim.store.index import Use
+from ecosim.store.pieces import Pieces
 from ecosim.store.products import Brief, Step, brief_path
 from ecosim.store.reader import Address
 from ecosim.values.text import from_cell
 
 
-def planned_addresses(folder: Folder, studies: list[Brief], ended_only: bool = False) -> list[Address]:
+def planned_addresses(
+    folder: Folder, studies: list[Brief], ended_only: bool = False, lean: bool = False
+) -> Iterator[Address]:
     """With `ended_only`, runs that no bundle holds yet are taken from their pieces, or else left out."""
-    pieces = {path.stem: path for path in folder.unfinished.glob("[!.]*.h5")} if ended_only else {}
-    paths = {
-        bundle: folder.bundle(bundle) for bundle in {row[1] for study in studies for row in study["runs"]}
-    }
-    paths = {bundle: path for bundle, path in paths.items() if not ended_only or path.exists()}
-    return [
-        Address(study["name"], case, path, run_id, tuple(study.get("derived", ())))
-        for study in studies
-        for case, bundle, run_id in study["runs"]
-        if (path := paths.get(bundle) or pieces.get(run_id))
-    ]
+    pieces, uses = Pieces(folder) if ended_only else {}, cache(Use)
+    path_of = cache(lambda name: path if (path := folder.bundle(name)).exists() or not ended_only else None)
+    for study in studies:
+        derived = tuple(study.get("derived", ()))
+        for case, bundle, run_id in study["runs"]:
+            use = uses(study["name"], case, derived, lean)
+            if path := path_of(bundle):
+                yield Address(use, path, run_id)
+            elif piece := pieces.get(run_id):
+                yield Address(use, piece.path, run_id, piece)
 
 
 def _unfinished_plan(folder: Folder) -> list[Brief] | None:
@@ -42,24 +47,22 @@ def _unfinished_plan(folder: Folder) -> list[Brief] | None:
 def listed_addresses(folder: Folder) -> tuple[list[Address], bool]:
     """The campaign's runs, and whether it has finished."""
     if studies := _unfinished_plan(folder):
-        return planned_addresses(folder, studies, ended_only=True), False
+        return list(planned_addresses(folder, studies, ended_only=True)), False
     if not folder.table.exists():
         raise StoreError(
             f"{folder.root} has no runs.csv: give the folder of a campaign that has been started"
         )
+    paths = cache(lambda file: folder.root / file)
+    uses = cache(lambda study, case, derived: Use(from_cell(study), from_cell(case), tuple(derived.split())))
     with folder.table.open(newline="", encoding="utf-8-sig") as file:
-        rows = list(csv.DictReader(file))
-    paths = {file: folder.root / file for file in {row["file"] for row in rows}}
-    return [
-        Address(
-            from_cell(row["study"]),
-            from_cell(row["case"]),
-            paths[row["file"]],
-            row["run_id"],
-            tuple(row.get("derived_parameters", "").split()),
-        )
-        for row in rows
-    ], True
+        return [
+            Address(
+                uses(row["study"], row["case"], row.get("derived_parameters", "")),
+                paths(row["file"]),
+                row["run_id"],
+            )
+            for row in csv.DictReader(file)
+        ], True
 
 
 def unlist(folder: Folder, removed: set[tuple[Path, str]]) -> None:

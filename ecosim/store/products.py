@@ -1,6 +1,5 @@
 """Remembers what each analysis, figure and report was made from, so that only stale ones are made again."""
 
-import uuid
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -75,19 +74,10 @@ class Step:
             (self.folder.root / file).unlink(missing_ok=True)
         write_json(self._path(name), asdict(Product(key, files, **details)))
 
-    def _stamps(self) -> list[Path]:
-        return sorted((self.folder.private / "done" / self.rule).glob(f"{self.subject}-*"))
 
-    def stamp(self, current: bool) -> str:
-        """The step's declared output: the stamp that exists if all is current, or else one that does not."""
-        stamps = self._stamps()
-        name = stamps[0].name if current and stamps else f"{self.subject}-{uuid.uuid4().hex[:8]}"
-        return f".ecosim/done/{self.rule}/{name}"
-
-    def finish(self, name: str) -> None:
-        for old in self._stamps():
-            old.unlink()
-        write_json(self.folder.private / "done" / self.rule / name, {})
+def stamp_path(rule: str, study: str = "") -> str:
+    """A step's declared output. `study` is a file name."""
+    return f".ecosim/done/{rule}/{study}" if study else f".ecosim/done/{rule}.done"
 
 
 def brief_path(folder: Folder, subject: str) -> Path:

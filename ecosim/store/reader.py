@@ -1,96 +1,53 @@
-"""Reads stored runs, one column at a time."""
+"""Finds stored runs, and reads what a longer run goes on from."""
 
-import json
-import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache, lru_cache
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ecosim._typing import Array
 from ecosim.errors import StoreError
 from ecosim.models.base import State
-from ecosim.registry import get_model, model_names
-from ecosim.run import Run
 from ecosim.store import hdf5
-from ecosim.store.identity import added_defaults
+from ecosim.store.folder import Folder
+from ecosim.store.index import Index, StoredRun, Use, group_name
 from ecosim.store.journal import unpack
-from ecosim.store.lazy import Home, StoredGroup, group_name
+from ecosim.store.pieces import Piece
 
 _BLOCK_ROWS = 1 << 18
 
 
 class Address(NamedTuple):
-    study: str
-    case: str
+    """The run may also lie in a shard of `path`."""
+
+    use: Use
     path: Path
     run_id: str
-    derived: tuple[str, ...] = ()
+    piece: Piece | None = None
 
 
-def read_index(path: Path) -> dict[str, dict[str, Any]]:
-    """The header of each run in a bundle or a piece, by run id."""
-    with hdf5.reading(path) as file:
-        if "index" in file.attrs:
-            return {(row := json.loads(file.attrs["index"]))["run_id"]: row | {"in_piece": True}}
-        columns = {name: hdf5.read_array(dataset).tolist() for name, dataset in file["index"].items()}
-    return {
-        run_id: {name: values[row] for name, values in columns.items()}
-        for row, run_id in enumerate(columns["run_id"])
-    }
+def read_runs(addresses: Iterable[Address], may_lack: bool = False) -> Iterator[StoredRun]:
+    """With `may_lack`, a run that has gone, or whose piece is torn, is left out."""
+    index_of = cache(Index)
 
+    @cache
+    def rows_of(path: Path) -> dict[str, int]:
+        return {run_id: row for row, run_id in enumerate(index_of(path).run_ids)}
 
-@cache
-def _declared(name: str, known: bool) -> tuple[dict[str, Any], dict[str, Any]]:
-    return (get_model(name).records, added_defaults(get_model(name))) if known else ({}, {})
+    @cache
+    def shard_of(path: Path) -> dict[str, Path]:
+        shards = Folder(path.parent.parent).shards(path.stem)
+        return {run_id: shard for shard in shards for run_id in index_of(shard).run_ids}
 
-
-def _to_run(address: Address, row: dict[str, Any], parse: Callable[[str], Any]) -> Run:
-    records, added = _declared(row["model"], row["model"] in model_names())
-    parameters = json.loads(row["parameters"])
-    summary = {
-        name: math.nan if value is None else value for name, value in json.loads(row["summary"]).items()
-    }
-    return Run(
-        row["model"],
-        dict(sorted((added | parameters).items())) if added else parameters,  # as newer runs have them
-        row["seed"],
-        row["replicate"],
-        address.run_id,
-        row["status"],
-        summary,
-        StoredGroup(Home(address.path, address.run_id, "in_piece" in row), ".", records),
-        parse(row["provenance"]),
-        row["cpu_seconds"],
-        row["reason"],
-        address.study,
-        address.case,
-        address.derived,
-    )
-
-
-def read_runs(addresses: Sequence[Address], may_lack: bool = False) -> list[Run | None]:
-    """With `may_lack`, None stands for a run that has gone, or whose piece is torn."""
-    places: dict[Path, list[int]] = defaultdict(list)
-    for place, address in enumerate(addresses):
-        places[address.path].append(place)
-    runs: list[Run | None] = [None] * len(addresses)
-    parse = lru_cache(maxsize=4096)(json.loads)
-    _declared.cache_clear()
-    for path, held in places.items():
-        try:
-            index = read_index(path)
-        except StoreError:
-            if may_lack and path.parent.name == "unfinished":
-                continue
-            raise
-        for place in held:
-            if row := index.get(run_id := addresses[place].run_id):
-                runs[place] = _to_run(addresses[place], row, parse)
-            elif not may_lack:
-                raise StoreError(f"{path} does not hold the run {run_id}; run the campaign again")
-    return runs
+    for use, path, run_id, piece in addresses:
+        if piece:
+            with suppress(StoreError):
+                yield StoredRun.at(index_of(path, piece), 0, use)
+        elif home := (path if run_id in rows_of(path) else shard_of(path).get(run_id)):
+            yield StoredRun.at(index_of(home), rows_of(home)[run_id], use)
+        elif not may_lack:
+            raise StoreError(f"{path} does not hold the run {run_id}; run the campaign again")
 
 
 def read_state(path: Path, run_id: str) -> tuple[State, dict[str, int]]:

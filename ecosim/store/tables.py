@@ -1,6 +1,6 @@
 """Tables of numbers, as HDF5 and as CSV."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -15,14 +15,16 @@ from ecosim.values.text import file_name, show, to_cell
 Tables = dict[str, pd.DataFrame]
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
-    text = {
-        name: column.map(to_cell)
-        for name, column in table.items()
-        if not pd.api.types.is_numeric_dtype(column)
-    }
-    with written_aside(path) as scratch:
-        table.assign(**text).rename(columns=to_cell).to_csv(scratch, index=False, encoding="utf-8")
+def write_csv(path: Path, table: pd.DataFrame | Iterable[pd.DataFrame]) -> None:
+    """Of one table, or of its parts in turn."""
+    with written_aside(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        for part in [table] if isinstance(table, pd.DataFrame) else table:
+            text = {
+                name: column.map(to_cell)
+                for name, column in part.items()
+                if not pd.api.types.is_numeric_dtype(column)
+            }
+            part.assign(**text).rename(columns=to_cell).to_csv(file, index=False, header=not file.tell())
 
 
 def _storable(column: pd.Series) -> Array:

@@ -60,7 +60,15 @@ def campaign_brief(campaign: Campaign, studies: list[Brief]) -> Brief:
         "studies": [study["name"] for study in studies],
         "claims": [claim.model_dump() for claim in campaign.claims],
     }
-    listed = (canonical([study["name"], study["derived"], study["runs"]]) for study in studies)
+    # A run's shard is known only once its job has ended.
+    listed = (
+        digest(
+            study["name"],
+            study["derived"],
+            *(f"{case} {home.partition('-')[0]} {run}" for case, home, run in study["runs"]),
+        )
+        for study in studies
+    )
     table = digest(*listed, code_hash("ecosim.workflow.collect"))
     template = (Path(__file__).parent.parent / "report" / "report.html.j2").read_text(encoding="utf-8")
     parts = [canonical([study["description"], study["keys"], study.get("precision")]) for study in studies]

@@ -1,5 +1,7 @@
 """Reads what the planner wrote down for the steps."""
 
+import sys
+
 from ecosim.errors import LaunchError
 from ecosim.registry import load_plugins
 from ecosim.results import Results, gather
@@ -9,10 +11,15 @@ from ecosim.store.identity import digest
 from ecosim.store.listing import planned_addresses
 from ecosim.store.products import Brief, brief_path
 
+_MANY_RUNS = 5000
+
 
 def read_brief(folder: Folder, subject: str) -> Brief:
     if not (brief := read_json(brief_path(folder, subject))):
         raise LaunchError(f"the plan in {folder.private} is missing; start the campaign again")
+    rows = brief.get("runs", [])
+    for place, row in enumerate(rows):  # in half the memory
+        rows[place] = tuple(map(sys.intern, row))
     load_plugins(brief["plugins"])
     return brief
 
@@ -23,4 +30,5 @@ def study_briefs(folder: Folder, campaign: Brief) -> list[Brief]:
 
 def runs_of(folder: Folder, *studies: Brief) -> Results:
     partial = any(study.get("partial") for study in studies)
-    return gather(folder.root, planned_addresses(folder, list(studies), partial), may_lack=partial)
+    lean = sum(len(study["runs"]) for study in studies) > _MANY_RUNS
+    return gather(folder.root, planned_addresses(folder, list(studies), partial, lean), may_lack=partial)

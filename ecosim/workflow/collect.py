@@ -2,37 +2,57 @@
 
 from pathlib import Path
 
-import h5py
-
 from ecosim.analysis.points import group_points
 from ecosim.results import Results
+from ecosim.run import FAILED
 from ecosim.store import hdf5
+from ecosim.store.catalogue import Catalogue
 from ecosim.store.folder import Folder
-from ecosim.store.lazy import group_name
+from ecosim.store.pieces import pack_paths, read_pack
 from ecosim.store.products import Brief, Step
 from ecosim.store.tables import write_csv
 from ecosim.values.text import file_name
 from ecosim.workflow.briefs import runs_of, study_briefs
 
+_ROWS = 5000  # that are in memory at once
+
 
 def _write_entry_file(folder: Folder, study: Brief, runs: Results) -> Path:
-    homes = {run_id: bundle for _, bundle, run_id in study["runs"]}
     with hdf5.create(path := folder.entry_file(study["name"])) as file:
         file.attrs.update(study=study["name"], model=study["model"])
         for point in group_points(runs, with_failed=True):
             group = file.create_group(file_name(point.label))
             for run in point.runs:
-                link = h5py.ExternalLink(f"../runs/{homes[run.run_id]}.h5", group_name(run.run_id))
-                group[f"replicate_{run.replicate}"] = link
+                home, name = runs.home(run)
+                group.id.links.create_external(
+                    f"replicate_{run.replicate}".encode(), f"../{home}".encode(), name.encode()
+                )
     return path
+
+
+def _write_table(folder: Folder, runs: Results) -> None:
+    kinds = {(run.study, run.status == FAILED): run for run in runs}
+    columns = Results(runs.root, list(kinds.values())).table.columns
+    parts = (
+        runs[start : start + _ROWS].table.reindex(columns=columns) for start in range(0, len(runs), _ROWS)
+    )
+    write_csv(folder.table, parts)
+
+
+def _tidy(folder: Folder) -> None:
+    """Snakemake has accepted every bundle by now. A pack stays while it has a run that none holds."""
+    for spare in [*folder.unfinished.glob("*.bundle"), *folder.unfinished.glob("*.fatal")]:
+        spare.unlink()
+    if packs := pack_paths(folder):
+        stored = Catalogue(folder).by_id
+        for path in packs:
+            if all(run_id in stored for run_id, _ in read_pack(path)):
+                path.unlink()
 
 
 def make(step: Step, brief: Brief, wanted: dict[str, str]) -> None:
     folder, studies = step.folder, study_briefs(step.folder, brief)
-    runs = runs_of(folder, *studies)
-    write_csv(folder.table, runs.table)
+    _write_table(folder, runs := runs_of(folder, *studies))
     entries = [_write_entry_file(folder, study, runs.select(study=study["name"])) for study in studies]
     step.record("table", wanted["table"], [folder.table, *entries])
-    # Snakemake has accepted every bundle by now.
-    for spare in [*folder.unfinished.glob("*.bundle"), *folder.unfinished.glob("*.fatal")]:
-        spare.unlink()
+    _tidy(folder)

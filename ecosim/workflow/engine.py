@@ -19,12 +19,12 @@ from ecosim.errors import EcosimError, InputError, LaunchError
 from ecosim.runner.stopping import OWNER_VARIABLE
 from ecosim.store.folder import Folder
 from ecosim.store.presence import this_process
-from ecosim.values import Whole
+from ecosim.values import Number, Whole
 from ecosim.values.paths import user_path
 from ecosim.values.validation import validate
 from ecosim.workflow import LOOK_ONLY, REQUEST_VARIABLE, shipped_root
 from ecosim.workflow.launch import Launch
-from ecosim.workflow.site import Site, available_cores, choose_site
+from ecosim.workflow.site import SITE_RESOURCES, Site, available_cores, site_of
 from ecosim.workflow.surroundings import portable_paths
 
 _FOLDER_VARIABLE = "ECOSIM_FOLDER"  # for cluster jobs
@@ -37,36 +37,34 @@ class _Config(Keys):
     results: str = "results"
     ranks: Whole | None = Field(None, ge=1)
     launcher: str | None = None
+    light_mb: Number = Field(1000, ge=0)  # a study with more data is analysed in a cluster job
 
 
-def _command_line() -> Namespace:
+def _local_of(function: str, name: str) -> Any:
     """Snakemake reads the Snakefile before it tells the workflow its executor, or that the run is dry."""
     frame = inspect.currentframe()
-    while frame and frame.f_code.co_name != "args_to_api":
+    while frame and not (frame.f_code.co_name == function and name in frame.f_locals):
         frame = frame.f_back
-    if frame is None:
-        raise LaunchError("start this workflow with the `snakemake` or `ecosim run` command")
-    return frame.f_locals["args"]
+    return frame and frame.f_locals[name]
 
 
-def _default_resource(workflow: Any, name: str) -> int | None:
+def _default_resource(workflow: Any, name: str) -> Any:
     resource = workflow.resource_settings._parsed_default_resources.get(name)
     if resource.is_evaluable():
         resource = resource.evaluate(
             None, input=[], attempt=1, threads=1, rulename="simulate", async_run=None
         )
-    if resource.value is not None and not (isinstance(resource.value, int) and resource.value > 0):
-        raise InputError(f"the profile's {name} must be a positive whole number, not {resource.value!r}")
     return resource.value
 
 
 def _site(workflow: Any, args: Namespace, config: _Config, campaign_ranks: int | None) -> Site:
     cluster = args.executor not in (None, "local", "dryrun", "touch")
-    cores = workflow.resource_settings.cores or available_cores()
-    ranks = (
-        config.ranks or _default_resource(workflow, "tasks") or campaign_ranks or (4 if cluster else cores)
-    )
-    return choose_site(ranks, config.launcher, cluster, _default_resource(workflow, "runtime"))
+    # Snakemake's own default for mem_mb is a formula, and a user's is a number.
+    defaults = workflow.resource_settings._parsed_default_resources
+    names = (name for name in SITE_RESOURCES if name != "mem_mb" or not defaults.get(name).is_evaluable())
+    resources = {name: _default_resource(workflow, name) for name in names}
+    usual = campaign_ranks or (4 if cluster else workflow.resource_settings.cores or available_cores())
+    return site_of(resources, config.ranks, usual, config.launcher, cluster)
 
 
 def _forces_simulations(args: Namespace) -> bool:
@@ -75,16 +73,25 @@ def _forces_simulations(args: Namespace) -> bool:
     return args.forceall or any(name == "simulate" or name.startswith("runs/") for name in named)
 
 
-def _grant_retries(folder: Folder, launch: Launch, allowed: int) -> None:
-    """Snakemake counts all attempts alike, and asks for the count once after each failure."""
+def _take_charge(folder: Folder, launch: Launch, args: Namespace) -> None:
+    """Of retries, which Snakemake counts all alike; of where a heavy step runs; and of SLURM."""
     from snakemake.jobs import Job
 
     from ecosim.workflow.retries import Retries
 
-    retries = Retries(folder, launch, allowed)
-    Job.restart_times = property(
-        lambda job: job.attempt * (job.rule.name == "simulate" and retries.again(job.wildcards.bundle))
-    )
+    def name(job: Any) -> str:
+        return job.wildcards.bundle if job.rule.name == "simulate" else "".join(job.output[:1])
+
+    retries, is_local = Retries(folder, launch, max(2, args.retries or 0)), Job.is_local.fget
+    Job.restart_times = property(lambda job: job.attempt * retries.again(name(job)))  # asked once a failure
+    Job.is_local = property(lambda job: is_local(job) and name(job) not in launch.heavy)
+    if args.executor == "slurm":
+        from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
+
+        from ecosim.workflow.executor import ClusterExecutor
+
+        ClusterExecutor.folder, ClusterExecutor.launch, ClusterExecutor.retries = folder, launch, retries
+        ExecutorPluginRegistry().get_plugin("slurm").executor = ClusterExecutor
 
 
 def _end_with_parent(parent: int) -> None:
@@ -97,15 +104,20 @@ def _end_with_parent(parent: int) -> None:
 def _plan(workflow: Any) -> tuple[Folder, Launch]:
     from ecosim.campaign.load import load_campaign
     from ecosim.campaign.ownership import enrol, other_campaigns, refuse_foreign, sharing
-    from ecosim.workflow.prepare import prepare, take_over
+    from ecosim.workflow.prepare import prepare
     from ecosim.workflow.rounds import Rounds
+    from ecosim.workflow.takeover import take_over
 
     rounds = Rounds()
-    args, request = _command_line(), json.loads(os.environ.pop(REQUEST_VARIABLE, "{}"))
+    if not (args := _local_of("args_to_api", "args")):
+        raise LaunchError("start this workflow with the `snakemake` or `ecosim run` command")
+    dag = _local_of("dag", "dag_settings")
+    request = json.loads(os.environ.pop(REQUEST_VARIABLE, "{}"))
     if "parent" in request:
         threading.Thread(target=_end_with_parent, args=(request.pop("parent"),), daemon=True).start()
     if rounds.number > 1:  # what was forced has been done
         args.forcerun, args.forceall, args.force = None, False, False
+        dag.forcerun, dag.forceall, dag.forcetargets = frozenset(), False, False
     if request.pop("piped", False) and rounds.number == 1:
         PIPED[Path(request["campaign"])] = sys.stdin.buffer.read()
     config = validate(_Config, dict(workflow.config_settings.config or {}) | request, "--config key")
@@ -126,14 +138,21 @@ def _plan(workflow: Any) -> tuple[Folder, Launch]:
         take_over(folder)
         if kept := enrol(folder, source):
             tell(f"warning: runs.csv and the report will be those of {source.name}. The last is now {kept}")
-    launch = prepare(campaign, source, folder, site, dry_run, _forces_simulations(args), rounds.number)
+    launch = prepare(
+        campaign, source, folder, site, dry_run, _forces_simulations(args), rounds.number, config.light_mb
+    )
+    if dry_run and dag:  # it cannot remove their stamps
+        dag.forcerun = {
+            *(dag.forcerun or ()),
+            *(stamp for stamp in launch.stale if (folder.root / stamp).exists()),
+        }
     if not (launch.is_last or dry_run or args.targets or args.until):
         workflow.onsuccess(lambda *_: rounds.go_on())
 
     # Outputs are renamed into place and named for their contents, and the folder has its own lock.
     args.nolock = args.ignore_incomplete = args.drop_metadata = args.keep_going = True
     args.rerun_incomplete = False
-    _grant_retries(folder, launch, max(2, args.retries or 0))
+    _take_charge(folder, launch, args)
     os.environ.update(portable_paths(), **{_FOLDER_VARIABLE: str(folder.root)})
     if not site.cluster:
         os.environ[OWNER_VARIABLE] = json.dumps(this_process())

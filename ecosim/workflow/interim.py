@@ -22,7 +22,7 @@ def _make(folder: Folder, rule: str, study: str, brief: Brief) -> None:
 
 def draw_report(campaign: Campaign, folder: Folder) -> None:
     """What rests on only some runs gets keys of its own, so that no later start takes it as current."""
-    if not folder.runs.exists():
+    if not (folder.runs.exists() or folder.unfinished.exists()):
         raise InputError(f"{folder.root} has no runs yet; start them with `ecosim run`")
     with presence.reporting(folder):
         plan, briefs = make_plan(campaign, Catalogue(folder)), []
@@ -33,7 +33,9 @@ def draw_report(campaign: Campaign, folder: Folder) -> None:
         for study in campaign.studies:
             brief = study_brief(campaign, study, plan, homes)
             if not all(slot.stored for slot in plan.slots[study.name]):
-                present = digest(*(address.run_id for address in planned_addresses(folder, [brief], True)))
+                present = digest(
+                    *(address.run_id for address in planned_addresses(folder, [brief], ended_only=True))
+                )
                 brief = study_brief(campaign, study, plan, homes, partial=present)
             briefs.append(brief)
             for rule in ("analyse", "draw"):

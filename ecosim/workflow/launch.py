@@ -1,28 +1,41 @@
 """One start of a campaign, as the rules see it. It is written down, since every cluster job reads it too."""
 
 import math
+import shlex
+import sys
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
 
 from ecosim.store.files import read_json, write_json
 from ecosim.store.folder import Folder
+from ecosim.store.products import stamp_path
 from ecosim.workflow.site import Site
 
-_RANK_MB = 600  # the interpreter, the compiler and the record buffers, with Snakemake's wrapper
+_RANK_MB = 600  # the interpreter, the compiler and the record buffers
 _START_MINUTES = 5
+_MOST_DOUBLINGS = 4  # of the memory
 
 
 def launch_path(folder: Folder) -> Path:
     return folder.private / "launch.json"
 
 
+def refusal_path(folder: Folder) -> Path:
+    """What sbatch said, while the launch waits for room in the queue."""
+    return folder.private / "refusal.json"
+
+
 @dataclass
 class JobSize:
+    """Of the work that is left."""
+
     ranks: int
     seconds: float  # of wall time
     memory_mb: float
     stored: bool
+    about: str = ""
+    timeouts: int = 0
+    memory_failures: int = 0
 
 
 @dataclass
@@ -33,9 +46,10 @@ class Launch:
     started_in: str
     round: int = 1  # of `replicates: until`
     is_last: bool = True
-    jobs: dict[str, JobSize] = field(default_factory=dict)
+    jobs: dict[str, JobSize] = field(default_factory=dict)  # by bundle
     steps: dict[str, list[str]] = field(default_factory=dict)  # each stamp's inputs
-    clean_pauses: dict[str, int] = field(default_factory=dict)
+    stale: list[str] = field(default_factory=list)
+    heavy: dict[str, JobSize] = field(default_factory=dict)  # the steps that are cluster jobs, by stamp
 
     def save(self, folder: Folder) -> None:
         write_json(launch_path(folder), asdict(self))
@@ -44,38 +58,48 @@ class Launch:
     def read(cls, folder: Folder) -> "Launch | None":
         if not (saved := read_json(launch_path(folder))):
             return None
-        jobs = {name: JobSize(**size) for name, size in saved["jobs"].items()}
-        return cls(**saved | {"site": Site(**saved["site"]), "jobs": jobs})
+        saved.pop("clean_pauses", None)  # of release 0.1.0
+        for kind in ("jobs", "heavy"):
+            saved[kind] = {name: JobSize(**size) for name, size in saved.get(kind, {}).items()}
+        return cls(**saved | {"site": Site(**saved["site"])})
 
     @property
     def targets(self) -> list[str]:
         return [*(f"runs/{bundle}.h5" for bundle in self.jobs), *self.steps]
 
-    def inputs(self, wildcards: Any) -> list[str]:
-        return next(inputs for stamp, inputs in self.steps.items() if stamp.endswith(f"/{wildcards.stamp}"))
+    def inputs(self, rule: str, study: str = "") -> list[str]:
+        return self.steps.get(stamp_path(rule, study), [])
 
-    def ranks(self, bundle: str) -> int:
-        return self.jobs[bundle].ranks
+    def size(self, name: str) -> JobSize:
+        return self.jobs.get(name) or self.heavy.get(name) or JobSize(1, 0, 0, False)
 
     def threads(self, bundle: str) -> int:
-        return 1 if self.site.cluster else self.ranks(bundle)
+        return 1 if self.site.cluster else self.size(bundle).ranks
 
     def mpi(self, bundle: str) -> str | None:
         """SLURM's executor refuses `mpi` on a job of one task."""
-        return self.site.launcher[0] if self.site.cluster and self.ranks(bundle) > 1 else None
+        return self.site.launcher[0] if self.site.cluster and self.size(bundle).ranks > 1 else None
 
-    def launcher_words(self, ranks: int) -> list[str]:
-        if ranks == 1:
-            return []
-        # Otherwise srun lets the other ranks wait for one that was killed.
-        extra = ["--kill-on-bad-exit"] if self.site.launcher[0] == "srun" else []
-        return [*self.site.launcher, *extra, "-n", str(ranks)]
+    def command(self, bundle: str, ranks: int) -> str:
+        """Only the launcher writes to the log, since NFS loses appends from several hosts."""
+        words = [
+            *self.site.launcher_words(ranks),
+            sys.executable,
+            "-P",
+            "-m",
+            "ecosim.runner",
+            bundle,
+            str(ranks),
+        ]
+        return f"exec {shlex.join(words)} 2>> logs/job-{bundle}.log"
 
-    def minutes(self, bundle: str, attempt: int) -> int:
-        wanted = (_START_MINUTES + 2 * self.jobs[bundle].seconds / 60) * 2 ** min(attempt - 1, 20)
+    def minutes(self, name: str) -> int:
+        size = self.size(name)
+        wanted = (_START_MINUTES + 2 * size.seconds / 60) * 2 ** min(size.timeouts, 20)
         return min(self.site.limit_minutes, math.ceil(wanted))
 
-    def memory(self, bundle: str, attempt: int) -> int:
-        """Doubles after each crash, which is how running out of memory looks from outside."""
-        crashes = attempt - 1 - self.clean_pauses.get(bundle, 0)
-        return math.ceil((_RANK_MB + 2 * self.jobs[bundle].memory_mb) * 2 ** min(crashes, 4))
+    def memory(self, name: str) -> int:
+        """For each rank, and never less than the profile's."""
+        size = self.size(name)
+        wanted = max(_RANK_MB + 2 * size.memory_mb, self.site.rank_mb, self.site.node_mb / size.ranks)
+        return math.ceil(wanted * 2 ** min(size.memory_failures, _MOST_DOUBLINGS))

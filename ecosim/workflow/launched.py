@@ -32,7 +32,8 @@ def _study(saved: dict[str, Any]) -> Study:
         "points": [Point(*point) for point in saved["points"]],
         "derived": tuple(saved.get("derived", ())),
     }
-    return Study(**saved | parts | {"precision": saved.get("precision") and Precision(*saved["precision"])})
+    parts["precision"] = saved.get("precision") and Precision(*saved["precision"])
+    return Study(**saved | parts)
 
 
 def launched_campaign(folder: Folder) -> Campaign:

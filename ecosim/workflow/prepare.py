@@ -1,73 +1,32 @@
 """Turns a campaign and what its folder holds into a launch."""
 
 import os
-import shutil
-import subprocess
 import time
 from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ecosim._messages import tell
+from ecosim._messages import count, tell
 from ecosim.campaign.load import Campaign
-from ecosim.campaign.packing import pack, unused_name
-from ecosim.campaign.plan import Plan, Task, estimate, make_plan
+from ecosim.campaign.packing import pack, thrifty_ranks, unused_name, wall_seconds
+from ecosim.campaign.plan import Plan, Slot, Task, estimate, make_plan
 from ecosim.runner.job import Item, Job
-from ecosim.store import presence
-from ecosim.store.bundle import piece_is_sound, publish, write_bundle
+from ecosim.store.bundle import write_bundle
 from ecosim.store.catalogue import Catalogue
-from ecosim.store.files import SCRAP, write_json
+from ecosim.store.files import write_json
 from ecosim.store.folder import Folder
 from ecosim.store.identity import digest
-from ecosim.store.products import Step, brief_path
+from ecosim.store.pieces import Pieces
+from ecosim.store.products import Step, brief_path, stamp_path
+from ecosim.values.text import file_name
 from ecosim.workflow.briefing import campaign_brief, study_brief
 from ecosim.workflow.launch import JobSize, Launch
 from ecosim.workflow.launched import save_campaign
 from ecosim.workflow.site import Site
 from ecosim.workflow.sources import keep_sources
 
-
-def _queued_jobs(folder: Folder) -> list[str]:
-    """SLURM jobs of the last launch. The executor puts the bundle's name in each job's comment."""
-    last = Launch.read(folder)
-    if not (last and last.site.cluster and shutil.which("squeue")):
-        return []
-    listing = subprocess.run(
-        ["squeue", "--me", "-h", "-o", "%i %k %Z"], capture_output=True, text=True, check=False
-    )
-    rows = (line.split(" ", 2) for line in listing.stdout.splitlines())
-    return [
-        job
-        for job, comment, where in rows
-        if comment.rpartition("_")[2] in last.jobs and where == last.started_in
-    ]
-
-
-def take_over(folder: Folder) -> None:
-    """Lock the folder, outwait what an earlier launch left running, and tidy up after it."""
-    presence.take_lock(folder)
-    waited = 0.0
-    while (jobs := _queued_jobs(folder)) or presence.live_ranks(folder):
-        if jobs and not waited:
-            tell(
-                f"waiting for SLURM jobs of an earlier start: {' '.join(jobs)}. "
-                "If cancelled, they save their work"
-            )
-        time.sleep(pause := min(30, 2 + waited / 10) if jobs else 0.2)
-        waited += pause
-    folder.stop_request.unlink(missing_ok=True)
-    shutil.rmtree(folder.private / "ranks", ignore_errors=True)
-    for place in (folder.runs, folder.unfinished, folder.logs):
-        place.mkdir(exist_ok=True)
-        for scrap in place.glob(f".*{SCRAP}"):
-            scrap.unlink()
-    for mark in folder.unfinished.glob("*.fatal"):
-        mark.unlink()
-    for spare in folder.unfinished.glob("*.bundle"):
-        if not folder.bundle(spare.stem).exists():
-            publish(folder, spare.stem)
-        spare.unlink()
+_RUN_MB, _READ_MB_PER_SECOND = 0.02, 10  # opening a run costs as much as reading this
 
 
 def _set_aside(folder: Folder, damaged: list[Path]) -> None:
@@ -80,26 +39,38 @@ def _set_aside(folder: Folder, damaged: list[Path]) -> None:
 
 def _inherit(folder: Folder, plan: Plan) -> bool:
     """Take up what an earlier release left unfinished. Returns whether that stored any runs."""
-    heirs = {task.earlier_id: run_id for run_id, task in plan.missing.items() if task.earlier_id}
-    finished = [old for old in heirs if piece_is_sound(folder.piece(old))]
-    for old, new in heirs.items():
-        if old not in finished and not folder.checkpoint(new).exists():
+    heirs = {run_id: task for run_id, task in plan.missing.items() if task.earlier_id}
+    pieces = Pieces(folder) if heirs else {}
+    finished = {t.earlier_id: p for t in heirs.values() if (p := pieces.get(t.earlier_id)) and p.is_sound()}
+    for new, task in heirs.items():
+        if task.earlier_id not in finished and not folder.checkpoint(new).exists():
             for place in (folder.journal, folder.checkpoint):  # in this order, a kill between does no harm
                 with suppress(FileNotFoundError):
-                    place(old).replace(place(new))
+                    place(task.earlier_id).replace(place(new))
     if finished:
         write_bundle(folder, unused_name(folder, finished), finished)
     return bool(finished)
 
 
-def _size(tasks: dict[str, Task], site: Site, stored: bool) -> JobSize:
-    ranks, seconds = min(site.ranks, len(tasks)), [task.cost.seconds for task in tasks.values()]
+def _size(tasks: dict[str, Task], site: Site, stored: bool, studies: dict[str, str]) -> JobSize:
+    seconds = [task.seconds for task in tasks.values()]
+    ranks = thrifty_ranks(seconds, site.ranks) if site.cluster and not stored else min(site.ranks, len(tasks))
+    about = f"{count(len(tasks), 'run')} of {', '.join(dict.fromkeys(map(studies.__getitem__, tasks)))}"
     return JobSize(
         ranks,
-        max(sum(seconds) / ranks, *seconds),
+        wall_seconds(seconds, ranks),
         max(task.cost.memory_mb for task in tasks.values()),
         stored,
+        about,
     )
+
+
+def _heavy(slots: list[Slot], analyses: int, light_mb: float) -> JobSize | None:
+    """The size of a study's analysis, if it is too much for a login node."""
+    sizes = [estimate(slot.spec.model, slot.spec.parameters).disk_mb for slot in slots]
+    if (megabytes := sum(sizes) + _RUN_MB * len(slots)) <= light_mb:
+        return None
+    return JobSize(1, analyses * megabytes / _READ_MB_PER_SECOND, 10 * max(sizes) + len(slots) / 2000, False)
 
 
 def _stored_bundles(plan: Plan) -> dict[str, dict[str, Task]]:
@@ -113,7 +84,14 @@ def _stored_bundles(plan: Plan) -> dict[str, dict[str, Task]]:
 
 
 def prepare(
-    campaign: Campaign, source: Path, folder: Folder, site: Site, dry_run: bool, forced: bool, round: int
+    campaign: Campaign,
+    source: Path,
+    folder: Folder,
+    site: Site,
+    dry_run: bool,
+    forced: bool,
+    round: int,
+    light_mb: float,
 ) -> Launch:
     """A dry run writes nothing. `forced` runs may be computed again, and so cannot keep older code's ids."""
     plan = make_plan(campaign, catalogue := Catalogue(folder), afresh=forced)
@@ -121,10 +99,11 @@ def prepare(
         _set_aside(folder, catalogue.damaged)
         if _inherit(folder, plan):
             plan = make_plan(campaign, Catalogue(folder))
-    fresh = pack(plan.missing, site.ranks, site.job_seconds, folder)
+    fresh = pack(plan.missing, site.ranks, site.job_seconds, folder, charged=site.cluster)
     bundles = fresh | _stored_bundles(plan)
     launch = Launch(str(source), site, os.getpid(), str(Path.cwd()), round)
-    launch.jobs = {name: _size(tasks, site, name not in fresh) for name, tasks in bundles.items()}
+    studies = {slot.run_id: name for name, slots in reversed(plan.slots.items()) for slot in slots}
+    launch.jobs = {name: _size(tasks, site, name not in fresh, studies) for name, tasks in bundles.items()}
     homes = {run_id: name for name, tasks in bundles.items() for run_id in tasks}
     for note in plan.notes:
         tell(note)
@@ -133,7 +112,9 @@ def prepare(
         step, keys = Step.of(folder, rule, study), brief["keys"][rule]
         for name in keys if new_data and not dry_run else ():
             step.invalidate(name)
-        stamp = step.stamp(current=not new_data and not step.stale(keys))
+        stamp = stamp_path(rule, study and file_name(study))
+        if new_data or step.stale(keys):
+            launch.stale.append(stamp)
         launch.steps[stamp] = inputs
         return stamp
 
@@ -148,6 +129,8 @@ def prepare(
         used = {bundle for _, bundle, _ in brief["runs"]}
         new_data = forced or not used.isdisjoint(fresh)
         tables = add_step("analyse", name, brief, [f"runs/{bundle}.h5" for bundle in sorted(used)], new_data)
+        if site.cluster and (size := _heavy(plan.slots[name], len(brief["analyses"]), light_mb)):
+            launch.heavy[tables] = size
         if brief["keys"]["draw"]:
             add_step("draw", name, brief, [tables], new_data)
     briefs[""] = whole = campaign_brief(campaign, list(briefs.values()))
@@ -156,10 +139,13 @@ def prepare(
         add_step("write_report", "", whole, list(launch.steps), forced or bool(fresh))
 
     if not dry_run:
+        for stamp in launch.stale:
+            (folder.root / stamp).unlink(missing_ok=True)
         for name, tasks in bundles.items():
             if forced or name in fresh:
                 items = [Item(task.spec, task.cost.seconds, task.parent) for task in tasks.values()]
-                Job(name, items, campaign.plugins, campaign.settings.checkpoint_seconds).save(folder)
+                packs = sorted({task.piece.path.name for task in tasks.values() if task.piece})
+                Job(name, items, campaign.plugins, campaign.settings.checkpoint_seconds, packs).save(folder)
         for name, brief in briefs.items():
             write_json(brief_path(folder, digest(name)), brief)
         save_campaign(folder, campaign, keep_sources(folder, campaign, source))

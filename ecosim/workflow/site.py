@@ -5,12 +5,26 @@ import shlex
 import shutil
 import subprocess
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from ecosim._messages import tell
+from ecosim.errors import InputError
+from ecosim.workflow import slurm
 
+SITE_RESOURCES = (
+    "tasks",
+    "runtime",
+    "mem_mb_per_cpu",
+    "mem_mb",
+    "slurm_partition",
+    "slurm_cluster",
+    "cluster",
+    "clusters",
+)
 _LOCAL_JOB_SECONDS = 1800
 _CLUSTER_JOB_SECONDS = 3600
 # Keeps MPICH and Open MPI to shared memory and loopback, so that a local job opens no port to other hosts.
@@ -19,7 +33,9 @@ _LOOPBACK = {
     "UCX_NET_DEVICES": "lo",
     "FI_TCP_IFACE": "lo",
     "FI_SOCKETS_IFACE": "lo",
-    "OMPI_MCA_btl_tcp_if_include": "lo",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_oob": "^tcp",
     "OMPI_MCA_oob_tcp_if_include": "lo",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
@@ -32,6 +48,16 @@ class Site:
     launcher: list[str]
     cluster: bool = False
     limit_minutes: int = 10**6
+    rank_mb: int = 0  # the memory that the profile asks for
+    node_mb: int = 0
+    cluster_name: str = ""
+
+    def launcher_words(self, ranks: int) -> list[str]:
+        if ranks == 1:
+            return []
+        # Otherwise srun lets the other ranks wait for one that was killed.
+        extra = ["--kill-on-bad-exit"] if self.launcher[0] == "srun" else []
+        return [*self.launcher, *extra, "-n", str(ranks)]
 
     @property
     def job_seconds(self) -> float:
@@ -49,16 +75,23 @@ def _has_mpi_library() -> bool:
     return subprocess.run([sys.executable, "-c", probe], capture_output=True, check=False).returncode == 0
 
 
-def _local_launcher() -> list[str]:
+def _local_launcher(given: list[str]) -> list[str]:
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     # MPICH's default launcher listens on every interface; its gforker listens on none.
     found = shutil.which("mpiexec", path=path)
     program = found and (shutil.which("mpiexec.gforker", path=str(Path(found).parent)) or found)
-    return ["env", *(f"{name}={value}" for name, value in _LOOPBACK.items()), program] if program else []
+    if len(given) > 1 or given == ["srun"]:  # it may start ranks on other hosts
+        return given
+    words = given or [*filter(None, [program])]
+    return ["env", *(f"{name}={value}" for name, value in _LOOPBACK.items()), *words] if words else []
 
 
 def choose_site(ranks: int, launcher: str | None, cluster: bool, limit_minutes: int | None) -> Site:
-    words = shlex.split(launcher or "srun --mpi=pmi2") if launcher or cluster else _local_launcher()
+    words = (
+        shlex.split(launcher or "srun --mpi=pmi2")
+        if cluster
+        else _local_launcher(shlex.split(launcher or ""))
+    )
     if ranks > 1 and not (words and _has_mpi_library()):
         tell(
             "warning: no MPI library was found, so each job runs on one rank. "
@@ -66,3 +99,22 @@ def choose_site(ranks: int, launcher: str | None, cluster: bool, limit_minutes: 
         )
         ranks = 1
     return Site(ranks, words, cluster, limit_minutes or (240 if cluster else Site.limit_minutes))
+
+
+def site_of(
+    resources: Mapping[str, Any], ranks: int | None, usual: int, launcher: str | None, cluster: bool
+) -> Site:
+    """From a profile's default resources. Its `tasks` come after `ranks`, and before the `usual` number."""
+    for name in SITE_RESOURCES[:4]:
+        if (value := resources.get(name)) is not None and not (isinstance(value, int) and value > 0):
+            raise InputError(f"the profile's {name} must be a positive whole number, not {value!r}")
+    site = choose_site(ranks or resources.get("tasks") or usual, launcher, cluster, resources.get("runtime"))
+    site.rank_mb, site.node_mb = resources.get("mem_mb_per_cpu") or 0, resources.get("mem_mb") or 0
+    site.cluster_name = slurm.cluster_of(resources)
+    if cluster and (
+        limit := slurm.time_limit(str(resources.get("slurm_partition") or ""), site.cluster_name)
+    ):
+        if limit < site.limit_minutes:
+            tell(f"the partition's time limit is {limit} min, so longer runs pause, and go on")
+        site.limit_minutes = min(site.limit_minutes, limit)
+    return site

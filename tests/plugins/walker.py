@@ -45,6 +45,9 @@ class Walker(Model[WalkerParameters]):
             raise ecosim.RunFailedError("as asked")
         if p.fault == "passing" and state["time"][0] == 2 and Path(os.environ["WALKER_FAULT"]).exists():
             raise EOFError("as asked")
+        if p.fault == "waits" and Path(os.environ["WALKER_FAULT"]).exists():
+            time.sleep(0.05)
+            return Chunk({}, 0.01)
         time.sleep(p.nap)
         steps = np.random.default_rng([*state["seed"], *state["time"]]).normal(size=p.rows)
         places = state["place"] + steps.cumsum()

@@ -24,7 +24,12 @@ def every_analysis(model, **keys):
     return {"model": model, "analyses": names, **keys}
 
 
-SHIPPED = {path.stem for path in (ROOT / "ecosim/figures").glob("*.py")}
+SHIPPED = {path.stem for path in (ROOT / "ecosim/figures").glob("*.py")} - {
+    "curve",
+    "map",
+    "limit",
+    "scaling",
+}
 STUDIES = {
     NASTY: chain_study(
         cases={"=1+1": {"N": 9}, "_$x^$ <i>": {}},

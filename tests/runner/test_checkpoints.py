@@ -12,6 +12,7 @@ from ecosim.runner.stopping import Stopped
 from ecosim.simulation import make_spec
 from ecosim.store.bundle import write_bundle
 from ecosim.store.folder import Folder
+from ecosim.store.pieces import Pieces
 
 DYNAMIC = {
     "network": {"N": 300, "warmup": 100, "duration": 1.5e4 + 0.3},
@@ -37,7 +38,7 @@ def folder(tmp_path):
 
 def stored(folder, item, **options):
     Executor(folder, **options).run(item)
-    write_bundle(folder, item.spec.run_id, [item.spec.run_id])
+    write_bundle(folder, item.spec.run_id, {item.spec.run_id: Pieces(folder)[item.spec.run_id]})
     return ecosim.load(folder.bundle(item.spec.run_id))[0]
 
 

@@ -7,7 +7,7 @@ import psutil
 import pytest
 from desk import BIN, PLUGINS, ROOT, assert_as_if_fresh, chain_study, family, wait_for
 
-from ecosim.store import presence
+from ecosim.store import beacons
 from ecosim.store.folder import Folder
 
 EVERY_MODEL = {
@@ -35,7 +35,7 @@ def test_ranks_share_the_work_neither_spin_nor_listen(desk):
     desk.write({"s": {"model": "walker", "cases": cases}}, **WALKER)
     process = desk.start("ecosim", "run", "c.yaml", "--cores", 2)
     wait_for(lambda: len(desk.computed()) == 5)
-    ranks = [psutil.Process(rank["pid"]) for rank in presence.live_ranks(Folder(desk.folder))]
+    ranks = [psutil.Process(rank["pid"]) for rank in beacons.live_ranks(Folder(desk.folder))]
     assert len(ranks) == 2 and all(rank.cpu_percent(1) < 25 for rank in ranks)
     listening = [
         c.laddr.ip for member in family(process) for c in member.net_connections() if c.status == "LISTEN"

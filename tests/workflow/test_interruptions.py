@@ -9,16 +9,17 @@ import pytest
 from desk import PLUGINS, assert_as_if_fresh, chain_study, family, kill, ranks, wait_for
 
 from ecosim.registry import load_plugin
-from ecosim.store import presence
+from ecosim.store import beacons
 from ecosim.store.folder import Folder
 from ecosim.store.journal import saved_progress
+from ecosim.store.pieces import Pieces
 
 WALKER = {"plugins": [str(PLUGINS / "walker.py")]}
 SLOW = {"s": {"model": "walker", "parameters": {"nap": 0.05, "duration": 80}, "replicates": 2}}
 
 
 def under_way(desk):
-    return len([rank for rank in presence.live_ranks(Folder(desk.folder)) if rank["run_id"]]) == 2
+    return len([rank for rank in beacons.live_ranks(Folder(desk.folder)) if rank["run_id"]]) == 2
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda number: number.name)
@@ -67,7 +68,7 @@ def test_ranks_stop_when_their_launch_is_killed(desk):
     wait_for(lambda: under_way(desk))
     process.kill()
     process.wait()
-    wait_for(lambda: not presence.live_ranks(Folder(desk.folder)))
+    wait_for(lambda: not beacons.live_ranks(Folder(desk.folder)))
     assert "paused by the end of its launcher" in desk.job_log()
     assert desk.run() == 2
 
@@ -94,7 +95,7 @@ def test_a_full_disk_is_named_and_harms_no_finished_result(desk):
 def progress(desk):
     folder = Folder(desk.folder)
     saved = {path.stem: saved_progress(folder, path.stem) for path in folder.unfinished.glob("*.checkpoint")}
-    return saved | {path.stem: 1 for path in folder.unfinished.glob("[!.]*.h5")}
+    return saved | dict.fromkeys(Pieces(folder), 1)
 
 
 def freeze_in_a_write(desk, working):
@@ -136,7 +137,7 @@ def test_random_kills_lose_no_finished_run_and_change_no_bit(desk):
         if moment == "in the start-up":
             time.sleep(dice.uniform(0, 3))
         else:
-            wait_for(lambda: any(rank["run_id"] for rank in presence.live_ranks(Folder(desk.folder))))
+            wait_for(lambda: any(rank["run_id"] for rank in beacons.live_ranks(Folder(desk.folder))))
             time.sleep(dice.uniform(0.2, 0.6))
         working = ranks(process)
         if moment == "in a write":

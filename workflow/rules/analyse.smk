@@ -1,4 +1,4 @@
-# These steps are light, so they run beside Snakemake and are not cluster jobs.
+# These steps run beside Snakemake, except that a heavy study's analysis is a cluster job.
 # What each one writes depends on the data, so its declared output is a stamp.
 
 
@@ -9,15 +9,15 @@ localrules:
     write_report,
 
 
-STEP = "exec {sys.executable:q} -P -m ecosim.workflow {rule} {wildcards.stamp}"
+STEP = "exec {sys.executable:q} -P -m ecosim.workflow {rule}"
 
 
 rule collect:
     """runs.csv, and each study's entry file."""
     input:
-        launch.inputs,
+        launch.inputs("collect"),
     output:
-        ".ecosim/done/collect/{stamp}",
+        stamp_path("collect"),
     shell:
         STEP
 
@@ -25,28 +25,32 @@ rule collect:
 rule analyse:
     """A study's tables."""
     input:
-        launch.inputs,
+        lambda wildcards: launch.inputs("analyse", wildcards.study),
     output:
-        ".ecosim/done/analyse/{stamp}",
+        stamp_path("analyse", "{study}"),
+    resources:
+        tasks=1,
+        runtime=lambda wildcards, attempt: launch.minutes(stamp_path("analyse", wildcards.study)),
+        mem_mb_per_cpu=lambda wildcards, attempt: launch.memory(stamp_path("analyse", wildcards.study)),
     shell:
-        STEP
+        STEP + " {wildcards.study:q}"
 
 
 rule draw:
     """A study's figures."""
     input:
-        launch.inputs,
+        lambda wildcards: launch.inputs("draw", wildcards.study),
     output:
-        ".ecosim/done/draw/{stamp}",
+        stamp_path("draw", "{study}"),
     shell:
-        STEP
+        STEP + " {wildcards.study:q}"
 
 
 rule write_report:
     """claims.csv and report.html. It then fails if any run or analysis did."""
     input:
-        launch.inputs,
+        launch.inputs("write_report"),
     output:
-        ".ecosim/done/write_report/{stamp}",
+        stamp_path("write_report"),
     shell:
         STEP

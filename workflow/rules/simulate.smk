@@ -1,17 +1,19 @@
 rule simulate:
     """One MPI job, which computes a bundle of runs."""
     output:
-        "runs/{bundle,[0-9a-f]+}.h5",
+        "runs/{bundle,[0-9a-f-]+}.h5",
     threads: lambda wildcards: launch.threads(wildcards.bundle)
     priority: 1
     resources:
-        tasks=lambda wildcards: launch.ranks(wildcards.bundle),
-        mpi=lambda wildcards: launch.mpi(wildcards.bundle),
-        runtime=lambda wildcards, attempt: launch.minutes(wildcards.bundle, attempt),
-        mem_mb_per_cpu=lambda wildcards, attempt: launch.memory(wildcards.bundle, attempt),
+        # Naming `attempt` makes Snakemake ask again for each retry.
+        tasks=lambda wildcards, attempt: launch.size(wildcards.bundle).ranks,
+        mpi=lambda wildcards, attempt: launch.mpi(wildcards.bundle),
+        runtime=lambda wildcards, attempt: launch.minutes(wildcards.bundle),
+        mem_mb_per_cpu=lambda wildcards, attempt: launch.memory(wildcards.bundle),
     params:
-        launcher=lambda wildcards, resources: launch.launcher_words(resources.tasks),
+        about=lambda wildcards: launch.size(wildcards.bundle).about,
+        command=lambda wildcards, resources: launch.command(wildcards.bundle, resources.tasks),
+    message:
+        "simulate {params.about}, with tasks={resources.tasks}, runtime={resources.runtime}, mem_mb_per_cpu={resources.mem_mb_per_cpu}"
     shell:
-        # Snakemake would empty a declared `log` before each attempt.
-        "exec {params.launcher:q} {sys.executable:q} -P -m ecosim.runner {wildcards.bundle} {resources.tasks}"
-        " 2>> logs/job-{wildcards.bundle}.log"
+        "{params.command}"

@@ -6,15 +6,12 @@ default-resources:
   # slurm_partition: my_partition   # left out: the cluster's default partition
   tasks: 4 # MPI ranks for each job
   runtime: 240 # the wall-time limit, in minutes; longer runs pause, and go on in a new job
+  # mem_mb_per_cpu: 2000 # left out: by each job's largest run
 
 config:
   - launcher=srun --mpi=pmi2 # --mpi=pmix for Open MPI
 
 executor: slurm
 jobs: 100
-local-cores: 2 # for analyses and figures, on the login node
+local-cores: 2 # for light analyses and figures, on the login node
 latency-wait: 60
-slurm-logdir: logs/slurm
-# With sacct, the executor waits for ever on a job that scancel ended.
-slurm-status-command: squeue
-slurm-init-seconds-before-status-checks: 10

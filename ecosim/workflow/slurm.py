@@ -1,0 +1,225 @@
+"""All that ecosim asks of SLURM's commands, and knows of their answers."""
+
+import getpass
+import os
+import re
+import shlex
+import subprocess
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+from ecosim.errors import LaunchError
+
+_TIMEOUT_SECONDS = 120
+# A job in any other state has ended.
+_ALIVE = re.compile(
+    "PENDING|RUNNING|SUSPENDED|CONFIGURING|COMPLETING|REQUEUE|RESIZING|RESV_DEL_HOLD|SIGNALING|STAGE_OUT|STOPPED|"
+    "SPECIAL_EXIT|POWER_UP_NODE|EXPEDITING"
+)
+NOT_ITS_FAULT = ("PREEMPTED", "NODE_FAIL", "BOOT_FAIL")
+_PASSING = re.compile(
+    r"Submit\w*Limit|timed out|temporarily|try again|Unable to contact|Zero Bytes|Transport endpoint|"
+    r"Connection (refused|reset)|standby mode|Required (node|partition) not available",
+    re.IGNORECASE,
+)
+_NEVER_STARTS = re.compile(
+    r"PartitionTimeLimit|Max\w+PerJob|Invalid(Account|QOS)|\w+NotAllowed|BadConstraints"
+)
+_OUT_OF_MEMORY = re.compile(r"oom[-_]kill|out.of.memory|exceeded (job |step )?memory limit", re.IGNORECASE)
+_REASONS = {
+    "Priority": "other jobs come first",
+    "Resources": "the nodes are busy",
+    "PartitionTimeLimit": "it asks for more time than the partition's limit; lower `runtime`",
+    "PartitionNodeLimit": "it needs more nodes than the partition has up; lower `tasks`",
+    "PartitionConfig": "the partition cannot hold it; lower `tasks`, or choose another",
+    "PartitionDown": "the partition is down",
+    "JobHeld": "it is held; see `scontrol release`",
+    "MaxWall": "it asks for more time than your limit; lower `runtime`",
+    "PerJob": "it is over a limit for one job; lower `tasks` or `runtime`",
+    "Grp": "your group's allowance is in use, or used up",
+    "MaxJobs": "you have as many running jobs as the site allows",
+}
+
+
+class SlurmError(LaunchError):
+    """With what the command said."""
+
+    @property
+    def may_pass(self) -> bool:
+        return bool(_PASSING.search(str(self)))
+
+
+class Queued(NamedTuple):
+    id: str
+    state: str
+    reason: str
+    comment: str
+    folder: str
+
+    @property
+    def is_alive(self) -> bool:
+        return bool(_ALIVE.match(self.state))
+
+    @property
+    def never_starts(self) -> bool:
+        return self.state == "PENDING" and bool(_NEVER_STARTS.search(self.reason))
+
+    @property
+    def waits_for(self) -> str:
+        """In words. Empty unless it waits."""
+        if self.state in ("RUNNING", "COMPLETING") or not self.is_alive:
+            return ""
+        reason = self.reason if self.state == "PENDING" and self.reason != "None" else self.state.lower()
+        words = next((text for part, text in _REASONS.items() if part in reason), "")
+        return f"{reason}: {words}" if words else reason
+
+
+def _call(words: list[str] | str, script: str = "") -> str:
+    # A user's defaults for the listing commands would hide jobs.
+    environment = {
+        name: v for name, v in os.environ.items() if not name.startswith(("SQUEUE_", "SINFO_", "SACCT_"))
+    }
+    program = words[0] if isinstance(words, list) else words.split()[0]
+    options: dict[str, Any] = {"input": script, "env": environment, "shell": isinstance(words, str)}
+    try:
+        done = subprocess.run(
+            words,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=_TIMEOUT_SECONDS,
+            check=False,
+            **options,
+        )
+    except subprocess.TimeoutExpired:
+        raise SlurmError(f"{program} timed out") from None
+    except OSError as error:
+        raise SlurmError(f"{program} cannot be run: {error.strerror}") from None
+    if done.returncode:
+        raise SlurmError("; ".join(done.stderr.strip().splitlines()) or f"{program} failed")
+    return done.stdout
+
+
+def _on(cluster: str) -> list[str]:
+    return [f"--clusters={cluster}"] if cluster else []
+
+
+def cluster_of(resources: Mapping[str, Any]) -> str:
+    return str(resources.get("cluster") or resources.get("clusters") or resources.get("slurm_cluster") or "")
+
+
+def queue(cluster: str = "") -> list[Queued]:
+    """The user's jobs, with those that have just ended. A failure is never taken for an empty queue."""
+    words = [
+        "squeue",
+        "-h",
+        "--all",
+        "-t",
+        "all",
+        "-u",
+        getpass.getuser(),
+        "-o",
+        "%i|%T|%r|%k|%Z",
+        *_on(cluster),
+    ]
+    return [Queued(*line.split("|", 4)) for line in _call(words).splitlines() if line.count("|") >= 4]
+
+
+def last_state(job: str, cluster: str = "") -> str:
+    """From the accounts, where the site keeps them. A step that ran out of memory counts for its job."""
+    with suppress(SlurmError):
+        states = _call(["sacct", "-nP", "-j", job, "-o", "State", *_on(cluster)]).split()
+        return "OUT_OF_MEMORY" if "OUT_OF_MEMORY" in states else "".join(states[:1])
+    return ""
+
+
+def ran_out_of_memory(text: str) -> bool:
+    return bool(_OUT_OF_MEMORY.search(text))
+
+
+def minutes(text: str) -> int | None:
+    """Of [days-][hours:]minutes:seconds."""
+    if not re.fullmatch(r"(\d+-)?[\d:]+", text):
+        return None
+    parts = reversed(re.split("[-:]", text))
+    return sum(int(part) * unit for part, unit in zip(parts, (0, 1, 60, 1440), strict=False))
+
+
+def time_limit(partitions: str, cluster: str = "") -> int | None:
+    """In minutes, of the named partitions or the default one."""
+    with suppress(SlurmError):
+        rows = (
+            line.split()
+            for line in _call(["sinfo", "-h", "--all", "-o", "%P %l", *_on(cluster)]).splitlines()
+        )
+        wanted = partitions.split(",")
+        chosen = (
+            row for row in rows if (row[0].rstrip("*") in wanted if partitions else row[0].endswith("*"))
+        )
+        return min(filter(None, (minutes(row[-1]) for row in chosen)), default=None)
+    return None
+
+
+class _Resources(dict[str, Any]):
+    __getattr__ = dict.get
+
+
+class Request(NamedTuple):
+    """`resources` are a profile's, and `settings` those of Snakemake's SLURM executor."""
+
+    resources: dict[str, Any]
+    folder: Path
+    logs: Path
+    name: str
+    comment: str
+    settings: Any = None
+
+    def log(self, job: str) -> Path:
+        return self.logs / f"{job}.log"
+
+
+def submit(request: Request, command: str, variables: Mapping[str, str]) -> str:
+    """Returns the job's id. Only the user bars nodes, since SLURM knows which have failed."""
+    from snakemake_executor_plugin_slurm.submit_string import get_submit_command
+    from snakemake_executor_plugin_slurm.utils import set_gres_string
+
+    resources = request.resources
+    job = SimpleNamespace(resources=_Resources(resources), threads=1)
+    named = {
+        key: f"{flag} {shlex.quote(str(value))}" if (value := resources.get(f"slurm_{key}")) else ""
+        for key, flag in (("account", "-A"), ("partition", "-p"))
+    }
+    request.logs.mkdir(parents=True, exist_ok=True)
+    log = f"{str(request.logs).replace('%', '%%')}/%j.log"
+    about = {
+        "run_uuid": request.name,
+        "slurm_logfile": log,
+        "comment_str": request.comment,
+        "workdir": request.folder,
+    }
+    barred = {*(getattr(request.settings, "exclude_failed_nodes", None) or "").replace(",", " ").split()}
+    call = get_submit_command(job, about | named, request.settings, barred) + set_gres_string(job)
+    # The shell outlives a signal, so that the ranks have time to save. srun must pass the variables on.
+    exports = (
+        f"export {name}={shlex.quote(value)}"
+        for name, value in {**variables, "SLURM_EXPORT_ENV": "ALL"}.items()
+    )
+    script = [
+        "#!/bin/sh",
+        "trap : TERM USR1 USR2",
+        *exports,
+        f"cd {shlex.quote(str(request.folder))} || exit 1",
+        f"({command})",
+    ]
+    said = _call(call, "\n".join(script) + "\n")
+    if not (found := re.findall(r"^(?:Submitted batch job )?(\d+)(?:;\S+)?\s*$", said, re.MULTILINE)):
+        raise SlurmError(f"sbatch gave no job id, but said: {said.strip()}")
+    return found[-1]
+
+
+def cancel(jobs: Iterable[str], cluster: str = "", signal: str = "") -> None:
+    if jobs := list(jobs):
+        _call(["scancel", *[f"--signal={signal}"] * bool(signal), *_on(cluster), *jobs])
