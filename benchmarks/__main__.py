@@ -3,7 +3,7 @@
 import os
 import sys
 
-from benchmarks import campaigns, kernels
+from benchmarks import campaigns, kernels, scale
 from ecosim.versions.provenance import cpu_name
 
 PARTS = {
@@ -11,7 +11,7 @@ PARTS = {
     for part in (
         *(kernels.network, kernels.scaling, kernels.chain, kernels.tangled, kernels.invasion),
         *(campaigns.ranks, campaigns.memory, campaigns.checkpoints, campaigns.invasion_map),
-        *(campaigns.planning, campaigns.dispatch),
+        *(campaigns.planning, campaigns.dispatch, scale.scale),
     )
 }
 

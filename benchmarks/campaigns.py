@@ -31,10 +31,11 @@ from ecosim.workflow.site import choose_site
 class Usage(NamedTuple):
     seconds: float
     peak_mb: dict[str, float]  # by module: the largest resident size that a process of it was seen to have
+    files: int  # the most that were seen in unfinished/
 
 
 @contextmanager
-def _campaign(**studies: Any) -> Iterator[Path]:
+def campaign(**studies: Any) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as scratch:
         (Path(scratch) / "c.yaml").write_text(json.dumps({"studies": studies}))
         yield Path(scratch)
@@ -48,19 +49,21 @@ def _note_peaks(process: psutil.Process, peaks: dict[str, float]) -> None:
             peaks[module] = max(peaks.get(module, 0), peak)
 
 
-def _run(home: Path, *options: str, watch: bool = False, **variables: str) -> Usage:
+def run_campaign(home: Path, *options: str, watch: bool = False, **variables: str) -> Usage:
     command, started = [sys.executable, "-m", "ecosim", "run", "c.yaml", *options], time.perf_counter()
     process = psutil.Popen(
         command, cwd=home, env=os.environ | variables, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
     peaks: dict[str, float] = {}
+    files = 0
     while True:
         with suppress(psutil.TimeoutExpired):
             if process.wait(0.25 if watch else None):
                 raise RuntimeError(f"{' '.join(command)} failed")
-            return Usage(time.perf_counter() - started, peaks)
+            return Usage(time.perf_counter() - started, peaks, files)
         with suppress(psutil.NoSuchProcess):
             _note_peaks(process, peaks)
+        files = max(files, len(list(home.glob("results/c/unfinished/*"))))
 
 
 def _cpu_seconds(home: Path) -> float:
@@ -72,8 +75,8 @@ def ranks() -> Iterator[Row]:
     study = {"model": "network", "parameters": {"N": 400, "duration": 5e4}, "replicates": 200}
     walls, cpus = [], []
     for count in ("1", "2"):
-        with _campaign(s=study) as home:
-            walls.append(_run(home, "--cores", count).seconds)
+        with campaign(s=study) as home:
+            walls.append(run_campaign(home, "--cores", count).seconds)
             cpus.append(_cpu_seconds(home))
     detail = (
         f"{walls[0]:.0f} s and {walls[1]:.0f} s; side by side, the same runs took {cpus[1] / cpus[0]:.2f}× "
@@ -85,8 +88,8 @@ def ranks() -> Iterator[Row]:
 def memory() -> Iterator[Row]:
     dense = {"model": "network", "parameters": {"duration": 1e7, "sample_every": 1}}
     long = {"model": "holling", "parameters": {"max_interaction": 0.9}}  # at 1, most runs die out early
-    with _campaign(long=long | {"analyses": ["psd", "quiet"]}, dense=dense) as home:
-        peaks = _run(home, "--cores", "1", watch=True, NUMBA_CACHE_DIR=str(home / "cache")).peak_mb
+    with campaign(long=long | {"analyses": ["psd", "quiet"]}, dense=dense) as home:
+        peaks = run_campaign(home, "--cores", "1", watch=True, NUMBA_CACHE_DIR=str(home / "cache")).peak_mb
         results = ecosim.load(home / "results/c")
         if any(run.status != "complete" for run in results):
             raise RuntimeError("a run ended early, so it measures nothing")
@@ -145,10 +148,10 @@ def invasion_map() -> Iterator[Row]:
         "invader_growth": {"from": 1, "to": 2, "step": 0.025},
         "invader_competition": {"from": -1, "to": 0, "step": 0.025},
     }
-    with _campaign(
+    with campaign(
         s={"model": "invasion", "grid": grid, "analyses": ["invasion_map", "invasion_cuts"]}
     ) as home:
-        seconds, files = _run(home, "--cores", "2").seconds, len(list(home.glob("results/c/runs/*")))
+        seconds, files = run_campaign(home, "--cores", "2").seconds, len(list(home.glob("results/c/runs/*")))
     yield Row(
         "a 41 × 41 map of 75 draws, end to end", seconds, "s", at_most=60, detail=f"jobs and files: {files}"
     )
@@ -183,10 +186,10 @@ def planning() -> Iterator[Row]:
     """With none done it is a dry run, which plans all that a real one does."""
     seconds = {}
     for runs in (10_000, 100_000):
-        with _campaign(s=_trivial(runs)) as home:
-            before = _run(home, "-n", watch=True)
+        with campaign(s=_trivial(runs)) as home:
+            before = run_campaign(home, "-n", watch=True)
             _store_indexes(home)
-            whole, after = _run(home), _run(home, watch=True)
+            whole, after = run_campaign(home), run_campaign(home, watch=True)
             files = len(list(home.glob("results/c/runs/*")))
         seconds[runs] = max(before.seconds, after.seconds)
     for name, usage in (("none", before), ("all", after)):
@@ -207,8 +210,8 @@ def dispatch() -> Iterator[Row]:
     for count in (1, 2):
         seconds = []
         for runs in (20, 2020):
-            with _campaign(s=_trivial(runs)) as home:
-                seconds.append(_run(home, "--cores", str(count)).seconds)
+            with campaign(s=_trivial(runs)) as home:
+                seconds.append(run_campaign(home, "--cores", str(count)).seconds)
         costs.append((seconds[1] - seconds[0]) / 2000 * 1e3)
     detail = f"{costs[1]:.1f} ms of wall time on two ranks"
     yield Row("all overhead of a run, on one rank", costs[0], "ms", detail=detail)

@@ -13,7 +13,21 @@ studies:
       N: [100, 200, 400]
       z: [1.5, 1.6, 1.7, 1.8, 1.9, 2.0, 2.1, 2.2, 2.3, 2.5, 3.0]
     replicates: 4
-    analyses: [percolation]
+    analyses:
+      - percolation
+      - map: {of: mean_prey, x: z, y: N}
+
+  sweep:
+    description: Any estimate against any parameter, and its limit as N grows.
+    model: network
+    grid:
+      z: {from: 3, to: 6, points: 3, log: true}
+      N: {from: 25, to: 400, points: 5, log: true}
+    derive: {warmup: 2000 + 10 * N, duration: 2 * warmup}
+    replicates: {until: mean_degree, error: 1%, min: 6, max: 16}
+    analyses:
+      - curve: {of: [mean_degree, mean_prey], x: z}
+      - limit: {of: mean_degree}
 
   tails:
     description: Times between extinctions, the selected traits, and the degrees.

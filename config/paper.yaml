@@ -6,7 +6,7 @@
 description: >
   Coppex, Droz and Lipowski (two papers), Abramson, Garcés and Rikvold, reproduced.
   "Near" means within 0.3 for an exponent, within 0.1 for a threshold in z, and within 15% otherwise.
-seed: 2026
+seed: 2027
 
 studies:
   # Coppex, Droz and Lipowski
@@ -172,7 +172,7 @@ studies:
     description: Adaptive foraging (Rikvold, figures 4 and 5).
     model: holling
     parameters: {adaptive: true, max_interaction: 0.9}
-    replicates: 8
+    replicates: 14
     analyses: [phases, food_web]
 
   model A:

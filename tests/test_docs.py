@@ -4,11 +4,12 @@ import re
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from desk import ROOT, tool
 
 from ecosim.campaign.load import load_campaign
-from ecosim.registry import analysis_names, get_model, model_names
+from ecosim.registry import analysis_names, get_analysis, get_model, model_names
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 pytestmark = pytest.mark.xdist_group("docs")
@@ -45,6 +46,15 @@ def test_shell_examples_run(started, code):
     assert "DATA {" in subprocess.check_output(["sh", "-ec", code], cwd=started.root, text=True)
 
 
+@pytest.mark.verify
+@pytest.mark.parametrize("text", [example for example in examples("yaml") if example.id.startswith("sweeps")])
+def test_each_question_gets_a_figure_with_error_bars(desk, text):
+    (desk.root / "my.yaml").write_text(text)
+    desk.ecosim("run", "my.yaml")
+    (table,) = desk.root.glob("results/my/analysis/*/curve_estimates.csv")
+    assert pd.read_csv(table)["error"].gt(0).any() and list(desk.root.glob("results/my/figures/*/curve*.png"))
+
+
 @pytest.mark.parametrize("text", examples("yaml"))
 def test_campaigns_in_the_docs_load(tmp_path, text):
     (tmp_path / "c.yaml").write_text(text)
@@ -63,6 +73,7 @@ def test_links_lead_somewhere(page):
 
 def test_every_parameter_and_analysis_is_in_the_docs():
     text = "".join(page.read_text() for page in PAGES)
-    shipped = [get_model(name) for name in model_names() if name not in ("walker", "bak_sneppen")]
+    shipped = [get_model(name) for name in model_names() if get_model(name).__module__.startswith("ecosim.")]
     names = {name for model in shipped for name in [*model.parameters.model_fields, *analysis_names(model)]}
+    names -= {name for name in analysis_names() if not get_analysis(name).compute.startswith("ecosim.")}
     assert not {name for name in names if f"`{name}`" not in text}

@@ -30,6 +30,18 @@ studies:
       - intervals
       - psd: {columns: [prey]} # an analysis with options
 
+  sweep:
+    description: Any summary value against any parameter, each point to a chosen precision.
+    model: network
+    grid:
+      threshold: {from: 1e-9, to: 1e-5, points: 3, log: true}
+      N: [25, 50, 100, 200]
+    derive: {warmup: 20 * N, duration: 20 * N} # formulas in the other parameters
+    replicates: {until: mean_degree, error: 1%, min: 6, max: 12}
+    analyses:
+      - curve: {of: [mean_degree, mean_prey], x: threshold}
+      - limit: {of: mean_degree} # as N grows
+
 # Statements to test. Each gets a verdict in the report and in claims.csv.
 claims:
   - statement: Intervals in model II are as broad as an exponential

@@ -1,7 +1,7 @@
 """Fits a law to binned data over many ranges at once, by maximum likelihood.
 
 Ranges compete by the length of their description: half the deviance, and a price for each parameter and for
-each bin that is left out. So a bin is left out only if the law misses it by about 2.4 standard errors.
+each bin that is left out.
 """
 
 import math

@@ -22,6 +22,7 @@ _TAPER_VARIANCE = 1.12
 _TOLERANCE = 0.03  # by which a law may miss any bin
 _FOLDS = np.arange(1, 513)  # of the spectrum, by sampling
 _FLOOR_FROM = 0.005  # of the sampling rate, below which the folded part must not lead
+_PRICE = 1.25  # of a bin that is left out. It is low, or noisy bins of a plateau would join the range
 _CURVED = 2.7
 _STRAIGHT_SHARE, _STRAIGHT_DECADES = 0.75, 3
 
@@ -118,7 +119,7 @@ def fit_spectrum(
     starts, stops = starts[allowed], stops[allowed]
     inside = (np.arange(count) >= starts[:, None]) & (np.arange(count) < stops[:, None])
     fits = _fit_lines(np.log(frequency[usable] * spacing), power[usable], inside * weights[usable], aliased)
-    costs = fits.deviance / 2 + fitting.PRICE * (count - inside.sum(axis=1))
+    costs = fits.deviance / 2 + _PRICE * (count - inside.sum(axis=1))
     values, influence, best = fits.parameters[:, 1], fits.influence(1), costs.argmin()
     floors = np.sqrt(influence**2 @ (_TAPER_VARIANCE / total[usable]))
     with np.errstate(all="ignore"):

@@ -210,9 +210,14 @@ def fit_tail(histogram: Histogram, fit_from: float | None = None, fit_to: float 
     exponent = exponent.noted(f"{law}, from {lower:.4g} to {upper:.4g}").noted(reason)
     fitted = slice(part.start + start, part.start + stop)
     if law not in (POWER, CUT_OFF):
-        curved = _Candidate(bins, laws.CURVED, winner.starts[[row]], winner.stops[[row]])
+        is_straight = winner.form is laws.PURE
+        curved = (
+            _Candidate(bins, laws.CURVED, winner.starts[[row]], winner.stops[[row]])
+            if is_straight
+            else winner
+        )
         moves = [*slope_extremes(slopes[fitted], errors[fitted]), *curved.slopes(start, stop)]
-        exponent = exponent.bent("", *moves, *winner.slopes(start, stop))
+        exponent = exponent.bent("", *moves)
     if law != UNDECIDED:
         fit[fitted] = np.exp(winner.fits.logs[row] - bins.offset)[start:stop] / unit
     decades = max(0, math.log10(min(upper, bins.top * unit) / lower))

@@ -1,4 +1,4 @@
-"""Joins a launch to Snakemake. Every reach into Snakemake's internals is in this file."""
+"""Joins a launch to Snakemake. Only this file and executor.py reach into its internals."""
 
 import inspect
 import json

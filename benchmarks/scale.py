@@ -1,0 +1,75 @@
+"""Real campaigns of many tiny runs, from which the manual extrapolates."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import h5py
+
+import ecosim
+from benchmarks.campaigns import campaign, run_campaign
+from benchmarks.report import Row
+
+_SIZES, _AIM = (10_000, 100_000), 1_000_000
+_STEP = """
+import resource, sys
+from ecosim.workflow.__main__ import main
+main(*sys.argv[1:])
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6)
+"""
+
+
+def _study(runs: int) -> dict[str, object]:
+    parameters = {"N": 2, "warmup": 0, "duration": 8, "sample_every": 1, "snapshot_times": [0]}
+    grid = {"mutation_rate": {"from": 1e-3, "to": 0.1, "points": runs // 20}}
+    return {
+        "model": "chain",
+        "parameters": parameters,
+        "grid": grid,
+        "replicates": 20,
+        "analyses": ["summary"],
+    }
+
+
+def _step_mb(folder: Path, *words: str) -> float:
+    return float(subprocess.check_output([sys.executable, "-P", "-c", _STEP, *words], cwd=folder))
+
+
+def _reading(folder: Path) -> float:
+    results = ecosim.load(folder)[:10_000]
+    places, started = results.table[["file", "group"]], time.perf_counter()
+    for run in results:
+        run.series["population"]
+    middle = time.perf_counter()
+    for name, rows in places.groupby("file"):
+        with h5py.File(folder / name) as file:
+            for group in rows["group"]:
+                file[f"{group}/series/population"][...]
+    return (middle - started) / (time.perf_counter() - middle)
+
+
+def scale() -> Iterator[Row]:
+    ecosim.simulate("chain", warmup=0, duration=1)
+    peaks: dict[str, list[float]] = {"collect": [], "analyse s": [], "write_report": []}
+    for runs in _SIZES:
+        with campaign(s=_study(runs)) as home:
+            usage, folder = run_campaign(home, "--cores", "2", watch=True), home / "results/c"
+            detail = f"{usage.seconds:.0f} s in all, and {len(list(folder.glob('runs/*')))} files of runs"
+            yield Row(
+                f"{runs:,} runs on 2 ranks: most files in unfinished/",
+                usage.files,
+                "",
+                at_most=10,
+                detail=detail,
+            )
+            yield Row(
+                "a column of each run, against h5py with the file open", _reading(folder), "×", at_most=2
+            )
+            for step, found in peaks.items():
+                found.append(_step_mb(folder, *step.split()))
+    for step, (small, large) in peaks.items():
+        aimed = large + (large - small) * (_AIM - _SIZES[1]) / (_SIZES[1] - _SIZES[0])
+        detail = f"extrapolated from {small:.0f} and {large:.0f} MB"
+        yield Row(f"memory of {step.split()[0]} at {_AIM:,} runs", aimed, "MB", at_most=1000, detail=detail)
