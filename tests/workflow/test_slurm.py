@@ -6,7 +6,6 @@ import re
 import shutil
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import psutil
@@ -127,8 +126,9 @@ def test_a_job_that_the_site_ends_goes_on_at_the_same_size(desk, event):
         slurm("sbatch -p owner -n 4 -o /dev/null --wrap true")
     else:
         slurm("scontrol update NodeName=n2 State=DOWN Reason=test")
-        time.sleep(3)
-        slurm("scontrol update NodeName=n2 State=RESUME")
+        subprocess.run(
+            "sleep 3; scontrol update NodeName=n2 State=RESUME", shell=True, check=False
+        )  # or it has
     assert process.wait(300) == 0, desk.output
     assert asked(desk, "C") == [4, 4] and len({*asked(desk, "m")}) == 1
     assert all(run.provenance["resumed"] for run in desk.load())
@@ -183,8 +183,13 @@ def test_a_limit_on_submitted_jobs_is_waited_out_and_rounds_and_heavy_analyses_a
         "slurm-status-command": "squeue",
         "slurm-init-seconds-before-status-checks": 10,
     }
-    assert start(desk, released | {"config": ["light_mb=0"]}).wait(300) == 0, desk.output
-    assert "QOSMaxSubmitJobPerUserLimit" in desk.output and len(desk.computed()) == 5
+    (other,) = slurm("sbatch --parsable --hold -o /dev/null --wrap true")
+    process = start(desk, released | {"config": ["light_mb=0"]})
+    wait_for(lambda: "QOSMaxSubmitJobPerUserLimit" in desk.output)
+    assert "wait for room" in desk.ecosim("status", "c.yaml")
+    slurm(f"scancel {other}")
+    assert process.wait(300) == 0, desk.output
+    assert len(desk.computed()) == 5
     assert len(asked(desk, "m")) == len(list(desk.folder.glob("logs/slurm/*.log"))) == 4 and old.exists()
 
 
@@ -231,11 +236,6 @@ def test_open_mpi_works_on_the_cluster_and_keeps_local_jobs_off_the_network(desk
         "MPI4PY_LIBMPI": OPEN_MPI,
         "OMPI_ALLOW_RUN_AS_ROOT": "1",
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    }
-    desk.environment |= {
-        "OMPI_MCA_pml": "ob1",
-        "OMPI_MCA_btl": "self,vader,tcp",
-        "OMPI_MCA_btl_tcp_if_include": "lo",
     }
     walk(desk, 1, 4)
     assert "--mpi=pmix" in desk.ecosim("doctor", *profile(desk), code=1)
