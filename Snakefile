@@ -4,10 +4,9 @@
 #
 # Every path in the rules is relative to that folder.
 
-import sys
-
 from ecosim.store.products import stamp_path
 from ecosim.workflow.engine import open_launch
+from ecosim.workflow.steps import run_step
 
 launch = open_launch(workflow)
 

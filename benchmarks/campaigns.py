@@ -218,3 +218,36 @@ def dispatch() -> Iterator[Row]:
     launcher = choose_site(2, None, False, None).launcher
     wait = float(subprocess.check_output([*launcher, "-n", "2", sys.executable, "-m", "benchmarks.dispatch"]))
     yield Row("a rank's wait for its next batch", wait * 1e3, "ms", detail="while rank 0 computes")
+
+
+def waiting() -> Iterator[Row]:
+    """In units of the time that one process takes to import the stack."""
+    ecosim.simulate("network", warmup=0, duration=1)
+    imports = "import snakemake.cli, numba, h5py, pandas, scipy.optimize, matplotlib.pyplot"
+    parameters = {"warmup": 0, "duration": 2000}
+    study = {
+        "model": "network",
+        "parameters": parameters,
+        "replicates": 4,
+        "analyses": ["intervals", "degrees"],
+    }
+    rounds = []
+    for _ in range(3):
+        started = time.perf_counter()
+        subprocess.run([sys.executable, "-c", imports], check=True)
+        unit = time.perf_counter() - started
+        with campaign(s=study) as home:
+            rounds.append((unit, run_campaign(home).seconds / unit, run_campaign(home).seconds / unit))
+    unit, fresh, stored = map(median, zip(*rounds, strict=True))
+    yield Row(
+        "four tiny runs and two figures", fresh, "imports", at_most=3, detail=f"an import takes {unit:.1f} s"
+    )
+    yield Row("the same, with nothing stale", stored, "imports", at_most=1.3)
+    with tempfile.TemporaryDirectory() as cache:
+        script = "import ecosim; print(ecosim.simulate('network', warmup=0, duration=1).cpu_seconds)"
+        seconds = float(
+            subprocess.check_output(
+                [sys.executable, "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": cache}
+            )
+        )
+    yield Row("compiling network", seconds / unit, "imports", detail=f"{seconds:.0f} s")

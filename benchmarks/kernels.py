@@ -3,6 +3,7 @@
 import json
 import math
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -40,22 +41,36 @@ def ours(model: str, **parameters: Any) -> float:
 
 
 def _ratio(
-    name: str, theirs: Callable[..., float], own: Callable[..., float], target: float = -math.inf
+    name: str,
+    theirs: Callable[..., float],
+    own: Callable[..., float],
+    target: float = -math.inf,
+    pairs: int = PAIRS,
 ) -> Row:
     """The median over seeds of back-to-back pairs, which a drifting machine affects alike."""
-    pairs = [(theirs(seed=seed), own(seed=seed)) for seed in range(1, PAIRS + 1)]
-    ratios = [a / b for a, b in pairs]
-    detail = f"{min(ratios):.1f} to {max(ratios):.1f}; ours {median(b for _, b in pairs):.2f} s"
+    times = [(theirs(seed=seed), own(seed=seed)) for seed in range(1, pairs + 1)]
+    ratios = [a / b for a, b in times]
+    detail = f"{min(ratios):.1f} to {max(ratios):.1f}; ours {median(b for _, b in times):.2f} s"
     return Row(name, median(ratios), "×", at_least=target, detail=detail)
 
 
 def network() -> Iterator[Row]:
     ours("network", warmup=0, duration=1)
-    for size, span, target in ((100, 1e5, 8), (400, 3e4, 6), (10_000, 500, 3)):
-        theirs = partial(baseline, "network", N=size, warmup=0, time=span)
-        own = partial(ours, "network", N=size, warmup=0, duration=span)
-        yield _ratio(f"network, N = {size}, against dt = 0.1", partial(theirs, dt=0.1), own, target)
-        yield _ratio(f"network, N = {size}, against dt = 1", partial(theirs, dt=1), own)
+    for size, span, target, waiting in (
+        (100, 1e5, 12, 0),
+        (400, 3e4, 11, 0),
+        (10**4, 500, 8, 15),
+        (10**5, 200, 12, 25),
+    ):
+        theirs = cache(partial(baseline, "network", N=size, warmup=0, time=span))
+        own, name = partial(ours, "network", N=size, warmup=0, duration=span), f"network, N = {size:,}"
+        pairs = PAIRS if size < 10**5 else 1
+        yield _ratio(f"{name}, against dt = 0.1", partial(theirs, dt=0.1), own, target, pairs)
+        if waiting:
+            yield _ratio(
+                f"{name}, with max_wait 3", partial(theirs, dt=0.1), partial(own, max_wait=3), waiting, pairs
+            )
+        yield _ratio(f"{name}, against dt = 1", partial(theirs, dt=1), own, pairs=pairs)
 
 
 def scaling() -> Iterator[Row]:
@@ -64,7 +79,17 @@ def scaling() -> Iterator[Row]:
         seconds = [ours("network", N=10**power, warmup=0, duration=500, **options) for power in (3, 4, 5)]
         powers = np.diff(np.log10(seconds))
         detail = f"{powers[0]:.2f} from N = 1000 to 10,000, and {powers[1]:.2f} on to 100,000"
-        yield Row(f"network, {name}: power of N in the cost", powers.mean(), "", at_most=1.5, detail=detail)
+        yield Row(f"network, {name}: power of N in the cost", powers.mean(), "", at_most=1.15, detail=detail)
+    script = (
+        "import ecosim, resource; ecosim.simulate('network', N=10**6, warmup=0, duration=20); "
+        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6)"
+    )
+    yield Row(
+        "network, memory at N = 10⁶",
+        float(subprocess.check_output([sys.executable, "-c", script])),
+        "MB",
+        at_most=1000,
+    )
 
 
 def chain() -> Iterator[Row]:

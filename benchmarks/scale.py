@@ -15,8 +15,8 @@ from benchmarks.report import Row
 _SIZES, _AIM = (10_000, 100_000), 1_000_000
 _STEP = """
 import resource, sys
-from ecosim.workflow.__main__ import main
-main(*sys.argv[1:])
+from ecosim.workflow.steps import make_step
+make_step(*sys.argv[1:])
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6)
 """
 

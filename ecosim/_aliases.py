@@ -19,6 +19,7 @@ MOVED = {
     "ecosim.codehash": "ecosim.versions.codehash",
     "ecosim.identity": "ecosim.store.identity",
     "ecosim.messages": "ecosim._messages",
+    "ecosim.models.network.loners": "ecosim.models.network.repair",
     "ecosim.plugin_scope": "ecosim.versions.plugin_scope",
     "ecosim.provenance": "ecosim.versions.provenance",
     "ecosim.startup": "ecosim._startup",

@@ -41,10 +41,11 @@ def evolve(full: Array, sites: Array, memories: Array, rng: Array, spread: float
         while time < 1:
             place, fate = int(uniform(rng) * count), uniform(rng) * (1 + spread)
             site = sites[place]
+            other = (site + (1 if fate < 1 + spread / 2 else size - 1)) % size
             if fate < 1:
                 count -= 1
                 full[site], sites[place] = False, sites[count]
-            elif not full[other := (site + (1 if fate < 1 + spread / 2 else size - 1)) % size]:
+            elif not full[other]:
                 full[other], sites[count] = True, other
                 count += 1
             if not count:

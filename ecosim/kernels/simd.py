@@ -1,45 +1,51 @@
-"""Vectors of four doubles for numba.
+"""Vectors for numba: of four doubles, or `WIDE` ones of an array's own precision.
 
 The compiler vectorises a sum only under fast-math, and then by the width of the CPU at hand.
-Explicit lanes give the same bits on every CPU.
+Explicit lanes give the same bits on every CPU. Beside a vector, a plain number stands in every lane.
 """
 
+import math
 import operator
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.imputils import lower_builtin
+from numba.core.typing import signature
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, models, register_model
 
 from ecosim._typing import Array
-from ecosim.kernels.jit import inline
 
-LANES = 4
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+LANES, WIDE = 4, 8
 _INDEX = ir.IntType(32)
 
 
-class _VectorType(types.Type):
-    pass
+class _Vector(types.Type):
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Vector({dtype}, {lanes})")
+
+    @property
+    def llvm(self) -> Any:
+        return ir.VectorType(ir.DoubleType() if self.dtype.bitwidth == 64 else ir.FloatType(), self.lanes)
 
 
-_vector = _VectorType("Vector4")
-
-
-@register_model(_VectorType)
+@register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, numba_type.llvm)
 
 
-def aligned_zeros(*shape: int) -> Array:
+def aligned_zeros(*shape: int, dtype: Any = float) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = int(np.prod(shape))
-    spare = np.zeros(size + 8)
-    skip = -spare.ctypes.data % 64 // 8
+    spare = np.zeros(size + 16, dtype)
+    skip = -spare.ctypes.data % 64 // spare.itemsize
     return spare[skip : skip + size].reshape(shape)
 
 
@@ -47,103 +53,202 @@ def aligned(array: Array) -> Array:
     """The array itself if it is aligned already, or else an aligned copy."""
     if array.ctypes.data % 32 == 0:
         return array
-    copy = aligned_zeros(*array.shape)
+    copy = aligned_zeros(*array.shape, dtype=array.dtype)
     copy[:] = array
     return copy
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
+def _address(context: Any, builder: Any, array: Any, args: Any, vector: _Vector) -> Any:
+    data = context.make_array(array)(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), vector.llvm.as_pointer())
 
 
-def _shuffle(builder: Any, left: Any, right: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(_INDEX, LANES), lanes))
+def _shuffle(builder: Any, left: Any, right: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(_INDEX, len(lanes)), list(lanes)))
 
 
-def _llvm(builder: Any, name: str, args: Any) -> Any:
-    signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(args))
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v4f64"), args)
+def _as(context: Any, builder: Any, value: Any, given: Any, vector: _Vector) -> Any:
+    if not isinstance(given, _Vector):
+        value = context.cast(builder, value, given, vector.dtype)
+        first = builder.insert_element(ir.Constant(vector.llvm, ir.Undefined), value, _INDEX(0))
+        return _shuffle(builder, first, first, [0] * vector.lanes)
+    if given == vector:
+        return value
+    return (builder.fpext if vector.dtype.bitwidth == 64 else builder.fptrunc)(value, vector.llvm)
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """Four entries from a flat index of a contiguous array."""
-    return _vector(array, types.int64), lambda c, b, s, a: b.load(_address(c, b, s, a), align=8, typ=_VECTOR)
+def _llvm(builder: Any, name: str, *args: Any) -> Any:
+    kind = args[0].type
+    name = f"llvm.{name}.v{kind.count}f{64 if kind.element == ir.DoubleType() else 32}"
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * len(args)), name), args
+    )
+
+
+def _loader(lanes: int) -> Any:
+    def typed(_: Any, array: Any, index: Any) -> Any:
+        vector = _Vector(array.dtype, lanes)
+        return vector(array, types.int64), lambda c, b, s, a: b.load(
+            _address(c, b, array, a, vector), align=4, typ=vector.llvm
+        )
+
+    return intrinsic(typed)
+
+
+# From a flat index of a contiguous array.
+load, load_wide = _loader(LANES), _loader(WIDE)
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args), align=8)
+    """In the array's precision."""
+    vector = _Vector(array.dtype, value.lanes)
 
-    return types.void(array, types.int64, _vector), generate
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
+        builder.store(
+            _as(context, builder, args[2], value, vector),
+            _address(context, builder, array, args, vector),
+            align=4,
+        )
+
+    return types.void(array, types.int64, value), generate
 
 
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), args[0], _INDEX(0))
-        return _shuffle(builder, first, first, [0] * LANES)
-
-    return _vector(types.float64), generate
+    vector = _Vector(types.float64, LANES)
+    return vector(types.float64), lambda c, b, s, a: _as(c, b, a[0], types.float64, vector)
 
 
 @intrinsic
-def lane(_: Any, vector: Any, index: Any) -> Any:
-    return types.float64(_vector, types.int64), lambda c, b, s, a: b.extract_element(*a)
+def splat_wide(_: Any, array: Any, value: Any) -> Any:
+    """In the array's precision."""
+    vector = _Vector(array.dtype, WIDE)
+    return vector(array, value), lambda c, b, s, a: _as(c, b, a[1], value, vector)
 
 
-@intrinsic
-def any_below(_: Any, vector: Any, limit: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        mask = builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(LANES))
-        return builder.icmp_unsigned("!=", mask, mask.type(0))
-
-    return types.boolean(_vector, _vector), generate
+def _common(*kinds: Any) -> _Vector | None:
+    return max(
+        (kind for kind in kinds if isinstance(kind, _Vector)), key=lambda v: v.dtype.bitwidth, default=None
+    )
 
 
-def _elementwise(arity: int, emit: Callable[..., Any]) -> Any:
-    signature = _vector(*[_vector] * arity)
+def _generator(emit: Callable[..., Any]) -> Any:
+    def generate(context: Any, builder: Any, called: Any, args: Any) -> Any:
+        vector: Any = _common(*called.args)
+        return emit(
+            builder, *(_as(context, builder, *pair, vector) for pair in zip(args, called.args, strict=True))
+        )
 
-    def typed() -> Any:
-        return signature, lambda context, builder, _, args: emit(builder, *args)
+    return generate
 
-    by_arity = [lambda _, a: typed(), lambda _, a, b: typed(), lambda _, a, b, c: typed()]
+
+def _operation(
+    arity: int, emit: Callable[..., Any], result: Callable[[Any], Any] = lambda vector: vector
+) -> Any:
+    """In the finest precision among its vectors."""
+
+    def typed(*kinds: Any) -> Any:
+        return result(_common(*kinds))(*kinds), _generator(emit)
+
+    by_arity = [lambda _, a: typed(a), lambda _, a, b: typed(a, b), lambda _, a, b, c: typed(a, b, c)]
     return intrinsic(by_arity[arity - 1])
 
 
-fma = _elementwise(3, lambda b, *args: _llvm(b, "fma", args))
-magnitude = _elementwise(1, lambda b, x: _llvm(b, "fabs", [x]))
-larger = _elementwise(2, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
-smaller = _elementwise(2, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+def _larger(builder: Any, x: Any, y: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", x, y), x, y)
+
+
+def _smaller(builder: Any, x: Any, y: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", x, y), x, y)
+
+
+def _folded(combine: Callable[..., Any]) -> Any:
+    def emit(builder: Any, vector: Any) -> Any:
+        while (count := vector.type.count) > 1:
+            vector = combine(
+                builder, *(_shuffle(builder, vector, vector, range(n, count, 2)) for n in (0, 1))
+            )
+        return builder.extract_element(vector, _INDEX(0))
+
+    return _operation(1, emit, lambda vector: vector.dtype)
+
+
+def _any(compare: Callable[..., Any]) -> Any:
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        mask = builder.bitcast(compare(builder, x, y), ir.IntType(x.type.count))
+        return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+    return _operation(2, emit, lambda _: types.boolean)
+
+
+@cache
+def _series(bits: int) -> list[float]:
+    """Of (e^r - 1 - r) / r², for |r| up to ln 2 / 2, from the highest power."""
+    return [1 / math.factorial(n) for n in range(13 if bits == 64 else 7, 1, -1)]
+
+
+def _exp_parts(builder: Any, x: Any) -> tuple[Any, Any]:
+    """2^n and e^r - 1, where x = n ln 2 + r."""
+    bits, digits, bias = (64, 52, 1023) if x.type.element == ir.DoubleType() else (32, 23, 127)
+    wholes = ir.VectorType(ir.IntType(bits), x.type.count)
+
+    def number(value: float, kind: Any = x.type) -> Any:
+        return ir.Constant(kind, [value] * kind.count)
+
+    rounder = number(1.5 * 2**digits + bias)  # leaves n + bias in the lowest bits
+    shifted = _llvm(builder, "fma", x, number(1 / math.log(2)), rounder)
+    n = builder.fsub(shifted, rounder)
+    r = _llvm(builder, "fma", n, number(-0.693359375), x)
+    r = _llvm(builder, "fma", n, number(2.1219444005469057e-4), r)
+    series = number(_series(bits)[0])
+    for term in _series(bits)[1:]:
+        series = _llvm(builder, "fma", series, r, number(term))
+    scale = builder.bitcast(builder.shl(builder.bitcast(shifted, wholes), number(digits, wholes)), x.type)
+    return scale, _llvm(builder, "fma", series, builder.fmul(r, r), r)
+
+
+def _exp(builder: Any, x: Any) -> Any:
+    scale, rest = _exp_parts(builder, x)
+    return _llvm(builder, "fma", scale, rest, scale)
+
+
+@intrinsic
+def times_exp(_: Any, value: Any, x: Any) -> Any:
+    """value · e^x. A small x in single precision still changes a double by the right amount."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        scale, rest = (_as(context, builder, part, x, value) for part in _exp_parts(builder, args[1]))
+        scaled = builder.fmul(args[0], scale)
+        return _llvm(builder, "fma", scaled, rest, scaled)
+
+    return value(value, x), generate
+
+
+fma = _operation(3, lambda b, *args: _llvm(b, "fma", *args))
+magnitude = _operation(1, lambda b, x: _llvm(b, "fabs", x))
+root = _operation(1, lambda b, x: _llvm(b, "sqrt", x))
+exp = _operation(1, _exp)  # only where the result is a normal number
+larger, smaller = _operation(2, _larger), _operation(2, _smaller)  # the second, if either is NaN
+total, largest = _folded(lambda b, x, y: b.fadd(x, y)), _folded(_larger)
+any_below = _any(lambda b, x, limit: b.fcmp_ordered("<", x, limit))
+any_beyond = _any(lambda b, x, limit: b.fcmp_unordered(">", x, limit))  # or NaN
 # (x0, x1, x2, x3) becomes (fill, x0, x1, x2) and (x1, x2, x3, fill).
-shift_up = _elementwise(2, lambda b, x, fill: _shuffle(b, x, fill, [4, 0, 1, 2]))
-shift_down = _elementwise(2, lambda b, x, fill: _shuffle(b, x, fill, [1, 2, 3, 4]))
+shift_up = _operation(2, lambda b, x, fill: _shuffle(b, x, fill, [4, 0, 1, 2]))
+shift_down = _operation(2, lambda b, x, fill: _shuffle(b, x, fill, [1, 2, 3, 4]))
 
 
 def _define_operator(python_operator: Any, instruction: str) -> None:
-    apply = _elementwise(2, lambda builder, x, y: getattr(builder, instruction)(x, y))
+    @infer_global(python_operator)
+    class _(AbstractTemplate):
+        def generic(self, args: Any, _: Any) -> Any:
+            return (vector := _common(*args)) and signature(vector, *args)
 
-    @overload(python_operator, jit_options={"forceinline": True})
-    def _(x: Any, y: Any) -> Any:
-        def implementation(x: Any, y: Any) -> Any:
-            return apply(x, y)
-
-        return implementation if x == y == _vector else None
+    for kinds in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
+        lower_builtin(python_operator, *kinds)(_generator(lambda b, x, y: getattr(b, instruction)(x, y)))
 
 
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
-
-
-@inline
-def total(v: Any) -> float:
-    return (lane(v, 0) + lane(v, 1)) + (lane(v, 2) + lane(v, 3))
-
-
-@inline
-def largest(v: Any) -> float:
-    return max(max(lane(v, 0), lane(v, 1)), max(lane(v, 2), lane(v, 3)))

@@ -36,7 +36,13 @@ class Release:
 
 RELEASES = [
     Release("0.1.0"),
-    Release("0.2.0"),
+    Release(
+        "0.2.0",
+        new_paths={
+            "network": "its integrator follows ln ρ, in long steps with local repairs",
+            "invasion": "its draws are integrated side by side, which rounds otherwise",
+        },
+    ),
 ]
 
 

@@ -25,6 +25,7 @@ from ecosim.values.validation import validate
 from ecosim.workflow import LOOK_ONLY, REQUEST_VARIABLE, shipped_root
 from ecosim.workflow.launch import Launch
 from ecosim.workflow.site import SITE_RESOURCES, Site, available_cores, site_of
+from ecosim.workflow.steps import warm_up
 from ecosim.workflow.surroundings import portable_paths
 
 _FOLDER_VARIABLE = "ECOSIM_FOLDER"  # for cluster jobs
@@ -151,11 +152,13 @@ def _plan(workflow: Any) -> tuple[Folder, Launch]:
 
     # Outputs are renamed into place and named for their contents, and the folder has its own lock.
     args.nolock = args.ignore_incomplete = args.drop_metadata = args.keep_going = True
-    args.rerun_incomplete = False
+    args.rerun_incomplete, args.force_use_threads = False, True
     _take_charge(folder, launch, args)
     os.environ.update(portable_paths(), **{_FOLDER_VARIABLE: str(folder.root)})
     if not site.cluster:
         os.environ[OWNER_VARIABLE] = json.dumps(this_process())
+    if launch.stale and not dry_run:
+        warm_up(Path(stamp).parts[2].removesuffix(".done") for stamp in launch.stale)
     return folder, launch
 
 

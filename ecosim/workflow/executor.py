@@ -86,7 +86,7 @@ class ClusterExecutor(Executor):
 
     def _submit(self, watched: _Watched) -> None:
         job, request = watched.info.job, watched.request or self._request(watched)
-        watched.request, command = request, job.shellcmd
+        watched.request = request
         variables = {name: v for name, v in os.environ.items() if name.startswith(("ECOSIM_", "PYTHONPATH"))}
         if job.rule.name == "simulate":
             # A new turn for each try, since an sbatch that fails may still have queued its job.
@@ -94,6 +94,10 @@ class ClusterExecutor(Executor):
             with written_aside(self.folder.turn(watched.name)) as scratch:
                 scratch.write_text(variables[TURN_VARIABLE])
             command = self.launch.command(watched.name, request.resources["tasks"])
+        else:
+            command = shlex.join(
+                [sys.executable, "-P", "-m", "ecosim.workflow", job.rule.name, *job.wildcards]
+            )
         watched.id = watched.info.external_jobid = slurm.submit(request, command, variables)
         self.logger.info(
             f"Job {job.jobid} has been submitted with SLURM jobid {watched.id} "

@@ -98,6 +98,40 @@ def test_collapsing_loners_follow_scipy(size, densities):
         assert np.abs(exact.y[:, -1] - logs(run)).max() < 1e-3
 
 
+@pytest.mark.parametrize("growth", ["1", "k"])
+@pytest.mark.parametrize("options", [{}, {"max_wait": 3}, {"max_wait": 3, "tolerance": 1e-7}])
+def test_an_evolved_network_follows_scipy_while_species_collapse(growth, options):
+    """After 600 time units nothing more dies, and ten dense species lose their neighbours' support."""
+    model, p = Network(), NetworkParameters(N=10_000, growth=growth, warmup=0, duration=600, max_wait=3)
+    state = model.start(p, np.random.SeedSequence(2))
+    while model.advance(p, state).progress < 1:
+        pass
+    if "tolerance" in options:
+        state["lean"] = state["lean"].astype(float)
+    state["density"][np.argsort(state["density"][: p.N])[-10:]] *= 8
+    start, now = (
+        np.log(np.append(state["density"][len(state["trait"])], state["density"][: p.N])),
+        state["clock"]["time"][0],
+    )
+    p = NetworkParameters(N=p.N, growth=growth, warmup=0, duration=now + 20, threshold=1e-200, **options)
+    while model.advance(p, state).progress < 1:
+        pass
+    run = SimpleNamespace(parameters=p.model_dump(), final=model.finish(p, state).records["final"])
+    rates = equations(run, growth=np.ones_like if growth == "1" else np.positive)
+    exact = solve_ivp(rates, (0, 20), start, "DOP853", rtol=1e-9, atol=1e-10)
+    assert (
+        np.abs(exact.y[:, -1] - logs(run)).max() < max(10 * p.tolerance, 5e-6)
+        and state["clock"]["repairs"][0]
+    )
+
+
+def test_slow_drifts_are_kept_in_single_precision():
+    """The species that decline most slowly make the longest intervals, so their rate must be right."""
+    options = {"N": 2000, "z": 2, "warmup": 0, "duration": 300, "threshold": 1e-200}
+    single, double = (logs(ecosim.simulate("network", tolerance=t, **options)) for t in (1e-4, 1e-9))
+    assert np.abs(single - double).max() < 300 * 1e-5 and np.abs(single - double).mean() < 300 * 1e-6
+
+
 def test_a_collapsing_loner_costs_a_large_network_few_steps():
     calm, collapsing = (after_planting_loners(planted, N=50_000, duration=2)[1] for planted in ([], [400]))
     assert collapsing.steps <= calm.steps + 3
@@ -171,7 +205,7 @@ def test_the_wait_of_a_newcomer_is_bounded():
     assert 0 < run.summary["mean_wait"] < run.summary["longest_wait"] <= 0.2
 
 
-@pytest.mark.parametrize("size", [100, 2000])  # only the larger follows loners in 1/ρ
+@pytest.mark.parametrize("size", [100, 2000])  # only the larger has repairs
 def test_recording_never_bends_the_trajectory(size):
     one = ecosim.simulate("network", N=size, warmup=0, duration=3000, sample_every=0.7)
     other = ecosim.simulate("network", N=size, warmup=1000, duration=2000, sample_every=500)

@@ -12,6 +12,7 @@ from ecosim.versions.__main__ import listing
 from ecosim.versions.releases import RELEASES, digests_path
 
 RELEASED = ROOT / "tests/data/release-0.1.0"
+DECLARED = {name for later in RELEASES[1:] for name in (*later.new_paths, *later.wrong)}
 
 
 @pytest.fixture
@@ -80,8 +81,7 @@ def test_an_upgrade_simulates_nothing(desk):
 
 def test_a_model_takes_the_same_path_unless_a_release_says_otherwise(desk):
     load_plugin(str(RELEASED / "bak_sneppen.py"))
-    declared = {name for later in RELEASES[1:] for name in (*later.new_paths, *later.wrong)}
-    for run in (run for run in desk.load() if run.model not in declared):
+    for run in (run for run in desk.load() if run.model not in DECLARED):
         (status, summary, arrays), fresh = contents(run), contents(afresh(run))
         assert (
             status == fresh[0] and summary.items() <= fresh[1].items() and arrays.items() <= fresh[2].items()
@@ -92,7 +92,8 @@ def test_unfinished_work_goes_on_and_equals_a_fresh_run(desk):
     use(desk, "stopped")
     assert "Nothing in" in desk.ecosim("clean", "c.yaml")
     assert desk.run() == 8
-    assert [run.study for run in desk.load() if not run.provenance.get("resumed")] == ["finished"]
+    for run in desk.load():
+        assert bool(run.provenance.get("resumed")) == (run.model not in DECLARED and run.study != "finished")
     assert_plugin_runs_are_fresh(desk)
     assert not list(desk.folder.glob("unfinished/*"))
 
@@ -101,7 +102,8 @@ def test_a_shorter_run_goes_on_and_equals_a_fresh_run(desk):
     text = (desk.root / "c.yaml").read_text()
     (desk.root / "c.yaml").write_text(text.replace("duration: ", "duration: 1"))
     assert desk.run() == 7
-    assert sum("continued_from" in run.provenance for run in desk.load()) == 7
+    for run in (run for run in desk.load() if "duration" in run.parameters):
+        assert ("continued_from" in run.provenance) == (run.model not in DECLARED)
     assert_plugin_runs_are_fresh(desk)
 
 

@@ -9,17 +9,14 @@ localrules:
     write_report,
 
 
-STEP = "exec {sys.executable:q} -P -m ecosim.workflow {rule}"
-
-
 rule collect:
     """runs.csv, and each study's entry file."""
     input:
         launch.inputs("collect"),
     output:
         stamp_path("collect"),
-    shell:
-        STEP
+    run:
+        run_step("collect")
 
 
 rule analyse:
@@ -32,8 +29,8 @@ rule analyse:
         tasks=1,
         runtime=lambda wildcards, attempt: launch.minutes(stamp_path("analyse", wildcards.study)),
         mem_mb_per_cpu=lambda wildcards, attempt: launch.memory(stamp_path("analyse", wildcards.study)),
-    shell:
-        STEP + " {wildcards.study:q}"
+    run:
+        run_step("analyse", wildcards.study)
 
 
 rule draw:
@@ -42,8 +39,8 @@ rule draw:
         lambda wildcards: launch.inputs("draw", wildcards.study),
     output:
         stamp_path("draw", "{study}"),
-    shell:
-        STEP + " {wildcards.study:q}"
+    run:
+        run_step("draw", wildcards.study)
 
 
 rule write_report:
@@ -52,5 +49,5 @@ rule write_report:
         launch.inputs("write_report"),
     output:
         stamp_path("write_report"),
-    shell:
-        STEP
+    run:
+        run_step("write_report")

@@ -1,11 +1,15 @@
 """Hands draws of the invasion model to the kernel, and names their outcomes."""
 
+import math
+
 import numpy as np
 
 from ecosim._typing import Array
 from ecosim.errors import RunFailedError
+from ecosim.kernels.simd import WIDE
 from ecosim.models.base import Chunk, State
 from ecosim.models.invasion import OUTCOMES, InvasionParameters, kernel
+from ecosim.models.invasion.settling import SETTLED, UNBOUNDED, UNSETTLED, new_lanes, settle
 
 _CHUNK_WORK = 5000  # draws, times the square of the number of species
 
@@ -13,8 +17,8 @@ _CHUNK_WORK = 5000  # draws, times the square of the number of species
 def _classify(alive: Array, weakest: Array, status: Array) -> Array:
     lost = (~alive[:, :-1]).sum(axis=1)
     conditions = {
-        "unbounded": status == kernel.UNBOUNDED,
-        "unsettled": status == kernel.UNSETTLED,
+        "unbounded": status == UNBOUNDED,
+        "unsettled": status == UNSETTLED,
         "fails": ~alive[:, -1],
         "coexists": lost == 0,
         "replaces": (lost == 1) & ~alive[np.arange(len(alive)), weakest],
@@ -23,31 +27,48 @@ def _classify(alive: Array, weakest: Array, status: Array) -> Array:
     return np.select(list(conditions.values()), list(conditions), "displaces")
 
 
-def advance(p: InvasionParameters, state: State) -> Chunk:
-    size, done = len(p.resident_growth) + 1, int(state["outcomes"].sum())
-    count = min(p.draws - done, _CHUNK_WORK // size**2 + 1)
-    matrices, before = np.zeros((count, size, size)), np.zeros((count, size - 1))
-    after, fell, status = np.zeros((count, size)), np.zeros((count, size)), np.zeros(count, np.int64)
-    if p.interactions is not None:
-        matrices[:, :-1, :-1] = p.interactions
-    growth = np.array([*p.resident_growth, p.invader_growth])
-    settings = (getattr(p, name) for name in kernel.Rules._fields[2:])
-    rules = kernel.Rules._make([growth, p.interactions is not None, *settings])
-    work = kernel.Work(
-        np.zeros(size), np.zeros(size), np.zeros(size), np.zeros((7, size)), np.zeros((size, size))
+def _exp(logs: Array) -> Array:
+    """NumPy's own may round an entry by its place in the array, and so by the size of the chunk."""
+    return np.reshape(list(map(math.exp, logs.ravel().tolist())), logs.shape)
+
+
+def _invade(p: InvasionParameters, rng: Array, count: int) -> tuple[Array, ...]:
+    """Each draw's matrix, its abundances before and after, when its species fell, and how it ended."""
+    growth, size, draws = (
+        np.array([*p.resident_growth, p.invader_growth]),
+        len(p.resident_growth),
+        np.arange(count),
     )
-    kernel.invade(rules, work, state["rng"], matrices, before, after, fell, status)
-    if kernel.NO_COMMUNITY in status:
+    matrices, (logs, fell) = np.zeros((count, size + 1, size + 1)), np.zeros((2, count, size + 1))
+    competition, status = p.resident_competition, np.zeros(count, np.int64)
+    if p.interactions is not None:
+        matrices[:, :-1, :-1], competition = p.interactions, -1.0
+    if not kernel.draw_residents(
+        growth[:-1], competition, rng, matrices, logs, np.zeros((size, size)), np.zeros(size)
+    ):
         raise RunFailedError(
-            f"a bounded search found no community in which these {size - 1} residents coexist with the "
+            f"a bounded search found no community in which these {size} residents coexist with the "
             "slowest grower rarest; lower resident_competition, or use fewer residents"
         )
-    if kernel.RESIDENT_LOST in status:
+    limits = (p.threshold, p.tolerance, p.max_time)
+    settle(new_lanes(size), growth[:-1], matrices, logs, fell, status, limits)
+    before, weakest = _exp(logs[:, :-1]), logs[:, :-1].argmin(axis=1)
+    if p.interactions is not None and (before[status == SETTLED] < p.threshold).any():
         raise RunFailedError(
             "the residents do not coexist under the given interactions, so none can be invaded"
         )
+    matrices[:, -1], logs[:, -1] = p.invader_competition, math.log(p.inoculum)
+    matrices[draws, -1, weakest], matrices[:, -1, -1] = matrices[draws, weakest, weakest], -1 / growth[-1]
+    matrices[:, :, -1] = matrices[:, -1]
+    settle(new_lanes(size + 1), growth, matrices, logs, fell, status, limits)
+    return matrices, before, _exp(logs), fell, status
 
-    settled, bounded, draws = status == kernel.SETTLED, status != kernel.UNBOUNDED, np.arange(count)
+
+def advance(p: InvasionParameters, state: State) -> Chunk:
+    done = int(state["outcomes"].sum())
+    count = min(p.draws - done, _CHUNK_WORK // (len(p.resident_growth) + 1) ** 2 + WIDE)
+    matrices, before, after, fell, status = _invade(p, state["rng"], count)
+    settled, bounded, draws = status == SETTLED, status != UNBOUNDED, np.arange(count)
     alive, weakest = after >= p.threshold, before.argmin(axis=1)
     extinct = ~alive & settled[:, None]
     after[extinct], after[~bounded] = 0, np.nan

@@ -5,23 +5,65 @@ import math
 import numpy as np
 
 from ecosim.errors import RunFailedError
+from ecosim.kernels import tableau
 from ecosim.kernels.random import new_generator
-from ecosim.kernels.simd import LANES, aligned, aligned_zeros
+from ecosim.kernels.simd import WIDE, aligned, aligned_zeros
 from ecosim.models.base import Chunk, Column, State, row_dtype, rows
 from ecosim.models.network import kernel
 from ecosim.models.network.graph import NONE, Graph
-from ecosim.models.network.integrator import STAGES, System
-from ecosim.models.network.loners import new_loners
+from ecosim.models.network.integrator import ROWS, System
 from ecosim.models.network.parameters import TRAIT_EXPONENTS, NetworkParameters
+from ecosim.models.network.repair import new_patches
 from ecosim.models.network.species import Nursery, Species, populate
+from ecosim.models.network.stepping import Stepper
 from ecosim.values import arithmetic
 
 _TRAIT_BINS = 50
-_CHUNK_WORK = 5e6  # species and links, times steps
+_CHUNK_WORK = 1.5e7  # species and links, times steps
 _TIMES = ["time", "step", "last_extinction", "waited", "longest_wait"]
 _SUMS = ["prey", "predator", "degree", "largest_cluster", "trait"]
-_COUNTS = ["events", "events_sampled", "samples", "event_rows", "series_rows", "attempts", "rejections"]
+_COUNTS = [
+    "events",
+    "events_sampled",
+    "samples",
+    "event_rows",
+    "series_rows",
+    "attempts",
+    "rejections",
+    "repairs",
+]
 _CLOCK = np.dtype([(name, "f8") for name in _TIMES + _SUMS] + [(name, "i8") for name in _COUNTS])
+_SINGLE_FROM = 1e-5  # the least tolerance that single-precision stages keep
+_SPECIES_PER_REPAIR = 100
+_RK4 = np.array(
+    [[0, 0, 0, 0, 0], [0.5, 0, 0, 0, 0], [0, 0.5, 0, 0, 0], [0, 0, 1, 0, 0], [1 / 6, 1 / 3, 1 / 3, 1 / 6, 0]]
+)
+
+
+def _allows_single(p: NetworkParameters) -> bool:
+    return p.integrator == "adaptive" and p.tolerance >= _SINGLE_FROM
+
+
+def _stepper(p: NetworkParameters, species: Species) -> Stepper:
+    adaptive, width, real = p.integrator == "adaptive", len(species.trait), species.lean.dtype
+    weights = tableau.WEIGHTS if adaptive else _RK4
+    # The odd vector keeps the rows off the same cache sets.
+    rows, crowds = aligned_zeros(ROWS, width + 2 * WIDE, dtype=real), aligned_zeros(2 * width, dtype=real)
+    method = (adaptive, p.tolerance, weights.astype(real), np.round(weights.sum(axis=1), 15))
+    system = System(
+        p.N,
+        p.amplitude,
+        2 * math.pi / p.period,
+        *method,
+        rows,
+        crowds,
+        np.zeros(tableau.STAGES),
+        np.zeros(p.N + 1, np.int32),
+    )
+    most = p.N // _SPECIES_PER_REPAIR * (adaptive and p.N >= 10 * _SPECIES_PER_REPAIR)
+    return Stepper(
+        system, new_patches(p.N, 20 * most), np.zeros(most, np.int32), np.zeros((1 + 10 * most, 2))
+    )
 
 
 def _nursery(p: NetworkParameters) -> Nursery:
@@ -38,10 +80,11 @@ def _views(state: State) -> tuple[Species, Graph]:
 
 
 def start(p: NetworkParameters, seed: np.random.SeedSequence) -> State:
-    padded, halves = -(-p.N // LANES) * LANES, 2 * p.N * math.ceil(p.z)
+    padded, halves = -(-p.N // WIDE) * WIDE, 2 * p.N * math.ceil(p.z)
     state: State = {name: np.zeros(padded) for name in Species._fields}
     state |= {
-        "density": np.ones(padded + LANES),
+        "density": np.ones(padded + WIDE),
+        "lean": np.zeros((4, padded), np.float32 if _allows_single(p) else float),
         "links": np.zeros(1, np.int64),
         "ends": np.zeros(halves, np.uint32),
         "following": np.zeros(halves, np.int32),
@@ -64,13 +107,9 @@ def advance(
 ) -> Chunk:
     species, graph = _views(state)
     width, end, adaptive = len(species.density), p.warmup + p.duration, p.integrator == "adaptive"
-    buffers = (aligned_zeros(STAGES, width), aligned_zeros(width), aligned_zeros(width))
-    loners = new_loners(p.N, p.tolerance if adaptive else 0.0)
-    system = System(p.N, p.amplitude, 2 * math.pi / p.period, adaptive, *buffers, loners)
     samples = math.floor(p.duration / p.sample_every * (1 + 1e-14))
-    rules = kernel.Rules(p.threshold, p.tolerance, p.max_wait, p.warmup, end, p.sample_every, samples)
+    rules = kernel.Rules(p.threshold, p.max_wait, p.warmup, end, p.sample_every, samples)
     work = kernel.Work(
-        aligned_zeros(width),
         aligned_zeros(width),
         aligned_zeros(width),
         np.zeros(p.N, np.int64),
@@ -85,9 +124,19 @@ def advance(
         state["trait_counts"],
         state["degree_counts"],
     )
-    steps = math.ceil(_CHUNK_WORK / (p.N * (1 + p.z / 2) + 20))
+    steps = max(4, math.ceil(_CHUNK_WORK / (p.N * (1 + p.z / 2) + 20)))
     status = kernel.advance(
-        system, species, graph, _nursery(p), state["rng"], rules, work, out, state["clock"], steps, finishing
+        _stepper(p, species),
+        species,
+        graph,
+        _nursery(p),
+        state["rng"],
+        rules,
+        work,
+        out,
+        state["clock"],
+        steps,
+        finishing,
     )
     clock = state["clock"][0]
     if status == kernel.NOT_FINITE:

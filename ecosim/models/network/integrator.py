@@ -1,31 +1,42 @@
-"""One Runge-Kutta step of the densities, between extinctions."""
+"""One Runge-Kutta step of all the densities, between extinctions.
+
+The adaptive method follows ln ρ, in which nearly every species allows a long step. Its stages hold only the
+change since the step's start, so single precision will do for them. The densities are always doubles.
+"""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
 
 from ecosim._typing import Array
-from ecosim.kernels import tableau
 from ecosim.kernels.jit import inline, peek, routine
 from ecosim.kernels.simd import (
-    LANES,
-    any_below,
+    WIDE,
+    any_beyond,
+    exp,
     fma,
     larger,
     largest,
-    load,
+    load_wide,
     magnitude,
     smaller,
-    splat,
+    splat_wide,
     store,
+    times_exp,
     total,
 )
-from ecosim.models.network import loners
+from ecosim.kernels.tableau import ERROR, STAGES
 from ecosim.models.network.graph import Graph
-from ecosim.models.network.species import Species
+from ecosim.models.network.species import CROWDING, DEATH, GROWTH, WEIGHT, Species
 
-STAGES = 7
 LAST = STAGES - 1
-_RK4_NODES = (0.0, 0.5, 0.5, 1.0, 1.0, 1.0, 1.0)
+# Rows of `rows`, after the slopes of the stages.
+START, FACTOR, MISS = STAGES, STAGES + 1, STAGES + 2
+ROWS = STAGES + 3
+FAINT = 1e-19  # a lower density weighs nothing, and would be slow in single precision
+MOST_CHANGE = 6.0  # of ln ρ in one step
+_ERROR = np.array(ERROR)
 
 
 class System(NamedTuple):
@@ -35,10 +46,13 @@ class System(NamedTuple):
     amplitude: float
     frequency: float  # angular
     adaptive: bool
-    slopes: Array  # a row per stage; row 0 is at the step's start and the last is at its end
-    weighted: Array  # k ρ
-    crowd: Array  # k ρ + Σ' k ρ
-    loners: loners.Loners
+    tolerance: float
+    weights: Array  # the method's tableau
+    nodes: Array
+    rows: Array  # by species: slopes of ln ρ; ρ at the start; its factor in an rk4 stage; and the error
+    crowds: Array  # by vector of species: k ρ, and then k ρ + Σ' k ρ, so that both share a cache line
+    prey: Array  # its slope in each stage
+    failed: Array  # the species whose error is over the tolerance
 
 
 @inline
@@ -47,131 +61,110 @@ def prey_growth(system: System, time: float) -> float:
 
 
 @inline
-def _combine(system: System, species: Species, row: Any, step: float, out: Array) -> float:
-    """Set out = density + step × (row · slopes), fill `weighted` and `crowd`, and return Σ f ρ."""
-    padded, stride = len(species.trait), system.slopes.shape[1]
-    eaten = splat(0.0)
-    for i in range(0, padded, LANES):
-        y = load(species.density, i)
-        for stage in range(len(row)):
-            y = fma(splat(step * row[stage]), load(system.slopes, stage * stride + i), y)
-        store(out, i, y)
-        weighted = y * load(species.trait, i)
-        store(system.weighted, i, weighted)
-        store(system.crowd, i, weighted)
-        eaten = fma(y, load(species.growth, i), eaten)
-    prey = species.density[padded]
-    for stage in range(len(row)):
-        prey += step * row[stage] * system.slopes[stage, padded]
-    out[padded] = prey
+def _densities(system: System, species: Species, stage: int, step: float) -> float:
+    """Fill `crowds` for a stage, and return Σ f ρ."""
+    rows, lean, width = system.rows, species.lean, len(species.trait)
+    stride, eaten = rows.shape[1], splat_wide(species.density, 0.0)
+    for i in range(0, width, WIDE):
+        change = splat_wide(rows, 0.0)
+        for earlier in range(stage):
+            change = fma(peek(system.weights[stage], earlier), load_wide(rows, earlier * stride + i), change)
+        if system.adaptive:
+            factor = exp(smaller(larger(change * step, -MOST_CHANGE), MOST_CHANGE))
+        else:
+            factor = fma(change, step, 1.0)
+            store(rows, FACTOR * stride + i, factor)
+        density = load_wide(rows, START * stride + i) * factor
+        weighted = density * load_wide(lean, WEIGHT * width + i)
+        store(system.crowds, 2 * i, weighted)
+        store(system.crowds, 2 * i + WIDE, weighted)
+        eaten = eaten + density * load_wide(lean, GROWTH * width + i)
     return total(eaten)
 
 
 @inline
-def _slope(
-    system: System, species: Species, graph: Graph, y: Array, eaten: float, time: float, stage: int
-) -> None:
-    padded, offset = len(species.trait), stage * system.slopes.shape[1]
+def _gather(crowds: Array, graph: Graph) -> None:
+    ends, block = graph.ends, np.uint64(~np.uint64(WIDE - 1))
     for link in range(graph.links[0]):
-        a, b = peek(graph.ends, 2 * link), peek(graph.ends, 2 * link + 1)
-        from_a, from_b = system.weighted[a], system.weighted[b]
-        system.crowd[a] += from_b
-        system.crowd[b] += from_a
-    prey = y[padded]
-    fed, starved = splat(prey), splat(prey - 1.0)
-    for i in range(0, padded, LANES):
-        gain = load(species.growth, i) - load(species.crowding, i) * load(system.crowd, i)
-        store(system.slopes, offset + i, load(y, i) * fma(fed, gain, starved * load(species.death, i)))
-    system.slopes[stage, padded] = prey * (prey_growth(system, time) * (1.0 - prey) - eaten / system.size)
+        a, b = np.uint64(peek(ends, 2 * link)), np.uint64(peek(ends, 2 * link + 1))
+        a, b = a + (a & block), b + (b & block)
+        from_a, from_b = crowds[a], crowds[b]
+        crowds[a + np.uint64(WIDE)] += from_b
+        crowds[b + np.uint64(WIDE)] += from_a
 
 
 @routine
-def first_slope(system: System, species: Species, graph: Graph, time: float, out: Array) -> None:
-    for i in range(system.slopes.shape[1]):
-        system.slopes[0, i] = 0.0
-    _slope(system, species, graph, out, _combine(system, species, (0.0,), 0.0, out), time, 0)
-
-
-@inline
-def _adaptive_stage(system: System, species: Species, stage: int, step: float, out: Array) -> float:
-    if stage == 1:
-        return _combine(system, species, tableau.ROW1, step, out)
-    if stage == 2:
-        return _combine(system, species, tableau.ROW2, step, out)
-    if stage == 3:
-        return _combine(system, species, tableau.ROW3, step, out)
-    if stage == 4:
-        return _combine(system, species, tableau.ROW4, step, out)
-    if stage == 5:
-        return _combine(system, species, tableau.ROW5, step, out)
-    return _combine(system, species, tableau.ROW6, step, out)
-
-
-@inline
-def _rk4_stage(system: System, species: Species, stage: int, step: float, out: Array) -> float:
-    if stage == 1:
-        return _combine(system, species, (0.5,), step, out)
-    if stage == 2:
-        return _combine(system, species, (0.0, 0.5), step, out)
-    if stage == 3:
-        return _combine(system, species, (0.0, 0.0, 1.0), step, out)
-    return _combine(system, species, (1 / 6, 1 / 3, 1 / 3, 1 / 6), step, out)
-
-
-@inline
-def _relative_error(system: System, species: Species, step: float, out: Array) -> float:
-    padded, stride = len(species.trait), system.slopes.shape[1]
-    worst, lowest, checksum = splat(0.0), splat(1.0), splat(0.0)
-    for i in range(0, padded + LANES, LANES):
-        error = splat(0.0)
-        for stage in range(STAGES):
-            error = fma(splat(tableau.ERROR[stage]), load(system.slopes, stage * stride + i), error)
-        y = load(out, i)
-        worst, lowest = larger(magnitude(error) / y, worst), smaller(y, lowest)
-        checksum = checksum + (y + error)  # comparisons skip NaN; a sum keeps it
-    if not math.isfinite(total(checksum)) or any_below(lowest, splat(1e-300)):
-        return math.inf
-    return step * largest(worst) if system.adaptive else 0.0
+def take_stage(
+    system: System, species: Species, graph: Graph, stage: int, time: float, step: float, unseen: float
+) -> None:
+    """Set the slopes of one stage. `unseen` is any part of Σ f ρ that the rows lack."""
+    rows, lean, width, change = system.rows, species.lean, len(species.trait), 0.0
+    for earlier in range(stage):
+        change += step * system.weights[stage, earlier] * system.prey[earlier]
+    factor = math.exp(min(change, MOST_CHANGE)) if system.adaptive else 1 + change
+    prey, eaten = species.density[width] * factor, _densities(system, species, stage, step) + unseen
+    system.prey[stage] = prey_growth(system, time) * (1.0 - prey) - eaten / system.size
+    system.prey[stage] *= 1.0 if system.adaptive else factor
+    _gather(system.crowds, graph)
+    for i in range(0, width, WIDE):
+        crowd = load_wide(lean, CROWDING * width + i) * load_wide(system.crowds, 2 * i + WIDE)
+        slope = fma(
+            load_wide(lean, GROWTH * width + i) - crowd,
+            prey,
+            load_wide(lean, DEATH * width + i) * (prey - 1.0),
+        )
+        if not system.adaptive:
+            slope = slope * load_wide(rows, FACTOR * rows.shape[1] + i)
+        store(rows, stage * rows.shape[1] + i, slope)
 
 
 @routine
-def take_step(
-    system: System, species: Species, graph: Graph, time: float, step: float, out: Array
-) -> tuple[float, bool]:
-    """Put the densities at time + step in `out`, given the first slope.
+def first_stage(system: System, species: Species, graph: Graph, time: float) -> None:
+    for i in range(0, len(species.trait), WIDE):
+        store(system.rows, START * system.rows.shape[1] + i, larger(load_wide(species.density, i), FAINT))
+    take_stage(system, species, graph, 0, time, 0.0, 0.0)
 
-    Returns the largest relative error, or infinity if a density is not finite and positive,
-    and whether the last slope is the one that `first_slope` would give, to the bit.
+
+@routine
+def finish_step(system: System, species: Species, step: float, out: Array) -> tuple[int, float, float]:
+    """Put the densities in `out`. Returns how many species failed, the worst error, and the prey's.
+
+    Errors are over the tolerance, and infinite for a density that is not finite and positive.
     """
-    inverted = loners.invert(system.loners, species, graph, system.slopes, step)
-    for stage in range(1, STAGES):
+    rows, width, last = system.rows, len(species.trait), len(system.nodes) - 1
+    stride, worst, failures = rows.shape[1], splat_wide(rows, 0.0), 0
+    for i in range(0, width, WIDE):
+        change = error = splat_wide(rows, 0.0)
+        for stage in range(last + 1):
+            slope = load_wide(rows, stage * stride + i)
+            change, error = (
+                fma(peek(system.weights[last], stage), slope, change),
+                fma(peek(_ERROR, stage), slope, error),
+            )
+        change, density = change * step, load_wide(species.density, i)
         if system.adaptive:
-            eaten, node = _adaptive_stage(system, species, stage, step, out), tableau.NODES[stage]
-        elif 3 < stage < LAST:
-            continue
+            miss = larger(
+                magnitude(change) * 4 - (4 * MOST_CHANGE - 1), magnitude(error) * (step / system.tolerance)
+            )
+            store(out, i, times_exp(density, smaller(larger(change, -MOST_CHANGE), MOST_CHANGE)))
         else:
-            eaten, node = _rk4_stage(system, species, stage, step, out), _RK4_NODES[stage]
-        if inverted:
-            eaten += loners.eaten_besides(system.loners, inverted, species, out)
-        _slope(system, species, graph, out, eaten, time + node * step, stage)
-        if inverted:
-            loners.set_slopes(system.loners, inverted, species, out, system.slopes, stage)
-    error = _relative_error(system, species, step, out)
-    loners.restore(system.loners, inverted, species, out, system.slopes)
-    return error, not inverted
-
-
-@inline
-def safe_step(system: System, species: Species, graph: Graph, step: float) -> float:
-    """Shorten `step` until no ln ρ changes by over 0.8 at its first slope, or a loner keeps its allowance."""
-    fastest = splat(0.0)
-    for block in range(0, len(species.density), LANES):
-        if not loners.may_collapse(system.loners, species, system.slopes, block, step):
-            fastest = larger(magnitude(load(system.slopes, block)) / load(species.density, block), fastest)
-            continue
-        for i in range(block, block + LANES):
-            if loners.collapses(species, graph, system.slopes, i, step):
-                step = min(step, loners.longest_step(system.loners, species, i))
-            else:
-                fastest = larger(splat(abs(system.slopes[0, i]) / species.density[i]), fastest)
-    return min(step, 0.8 / largest(fastest))
+            density = fma(density, change, density)
+            miss = larger(magnitude(change) * 1e-30, 0.0 - change)
+            store(out, i, density)
+        worst = larger(miss, worst)
+        if any_beyond(miss, 1.0):
+            store(rows, MISS * stride + i, miss)
+            for j in range(i, min(i + WIDE, system.size)):
+                system.failed[failures] = j
+                failures += not rows[MISS, j] <= 1
+    prey_change = prey_error = 0.0
+    for stage in range(last + 1):
+        prey_change += step * system.weights[last, stage] * system.prey[stage]
+        prey_error += step * _ERROR[stage] * system.prey[stage] * system.adaptive
+    out[width] = species.density[width] * (math.exp(prey_change) if system.adaptive else 1 + prey_change)
+    is_sound = 0 < out[width] < math.inf and math.isfinite(prey_error)
+    return (
+        failures,
+        largest(worst) * system.adaptive,
+        abs(prey_error) / system.tolerance if is_sound else math.inf,
+    )

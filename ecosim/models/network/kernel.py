@@ -8,18 +8,19 @@ from typing import Any, NamedTuple
 
 from ecosim._typing import Array
 from ecosim.kernels.jit import inline, kernel, routine
-from ecosim.kernels.simd import LANES, any_below, fma, larger, load, splat, store
+from ecosim.kernels.simd import WIDE, any_below, fma, larger, load_wide, store
 from ecosim.models.network.graph import Graph, largest_cluster
-from ecosim.models.network.integrator import LAST, System, first_slope, prey_growth, safe_step, take_step
+from ecosim.models.network.integrator import System, first_stage, prey_growth
 from ecosim.models.network.species import Nursery, Species, replace
+from ecosim.models.network.stepping import STIFF, Stepper, greatest_damping, take_step
 
 PAUSED, AT_END, NOT_FINITE = range(3)
 MAX_STEP = 10.0
+_REPAIR_COST = 25  # of one species' step under repair, over that in a long step
 
 
 class Rules(NamedTuple):
     threshold: float
-    tolerance: float
     max_wait: float
     warmup: float
     end: float
@@ -30,7 +31,6 @@ class Rules(NamedTuple):
 class Work(NamedTuple):
     proposed: Array  # densities at the step's end
     side: Array  # densities at a sample's time
-    last_slope: Array
     dying: Array  # species that cross the threshold in this step, in order of time
     crossing: Array  # and how far into the step they do
 
@@ -42,38 +42,31 @@ class Output(NamedTuple):
     degree_counts: Array
 
 
-@inline
-def _copy(source: Array, offset: int, target: Array, size: int) -> None:
-    for i in range(0, size, LANES):
-        store(target, i, load(source, offset + i))
-
-
-@inline
+@routine
 def _aim(system: System, species: Species, rules: Rules, work: Work, step: float) -> float:
     """Shorten the step to end just after the extinctions that the present rates foretell."""
     found, first = 0, math.inf
-    for block in range(0, len(species.trait), LANES):
-        y = load(species.density, block)
-        # y e^(r step) is below the threshold only if its tangent, y + y' step, is too.
-        tangent = fma(load(system.slopes, block), splat(step), y)
-        if not any_below(larger(tangent, y * splat(0.2)), splat(rules.threshold)):
+    for block in range(0, len(species.trait), WIDE):
+        # e^x is never below 1 + x.
+        least = larger(fma(load_wide(system.rows, block), step, 1.0), 0.01)
+        if not any_below(load_wide(species.density, block) * least, rules.threshold):
             continue
-        for i in range(block, min(block + LANES, system.size)):
-            density, slope = species.density[i], system.slopes[0, i]
-            if density < 5 * rules.threshold and density + slope * step < rules.threshold:
-                delay = (
-                    math.log(rules.threshold / density) * density / slope
-                    if density > rules.threshold
-                    else 0.0
-                )
+        for i in range(block, min(block + WIDE, system.size)):
+            density, slope = species.density[i], system.rows[0, i]
+            if density * max(1 + slope * step, 0.01) < rules.threshold:
+                delay = math.log(rules.threshold / density) / slope if density > rules.threshold else 0.0
                 if delay < step:
                     work.crossing[found], first = delay, min(first, delay)
                     found += 1
-    latest, margin = first, 0.1 * rules.max_wait
+    latest = first
     for n in range(found):
-        if latest < work.crossing[n] <= first + 0.8 * rules.max_wait:
+        if latest < work.crossing[n] <= first + 0.9 * rules.max_wait:
             latest = work.crossing[n]
-    return min(step, latest + margin)
+    return min(
+        step,
+        latest
+        + min(0.1 * rules.max_wait, max(0.05 * rules.max_wait, first + 0.97 * rules.max_wait - latest)),
+    )
 
 
 @inline
@@ -95,21 +88,21 @@ def _crossing_time(before: float, after: float, rate_before: float, rate_after: 
     return s
 
 
-@inline
+@routine
 def _find_extinctions(system: System, species: Species, rules: Rules, work: Work, step: float) -> int:
     found = 0
-    for block in range(0, len(species.trait), LANES):
-        if not any_below(load(work.proposed, block), splat(rules.threshold)):
+    for block in range(0, len(species.trait), WIDE):
+        if not any_below(load_wide(work.proposed, block), rules.threshold):
             continue
-        for i in range(block, block + LANES):
+        for i in range(block, block + WIDE):
             before, after = species.density[i], work.proposed[i]
             if after >= rules.threshold:
                 continue
             delay = step * _crossing_time(
                 math.log(before / rules.threshold),
                 math.log(after / rules.threshold),
-                step * system.slopes[0, i] / before,
-                step * system.slopes[LAST, i] / after,
+                step * system.rows[0, i],
+                step * system.rows[len(system.nodes) - 1, i] * (1.0 if system.adaptive else before / after),
             )
             place = found
             while place > 0 and work.crossing[place - 1] > delay:
@@ -162,9 +155,27 @@ def _next_sample(rules: Rules, clock: Any) -> float:
     return min(rules.warmup + (clock.samples + 1) * rules.sample_every, rules.end)
 
 
+@inline
+def _next_step(stepper: Stepper, step: float, error: float, worst: float, repairs: int) -> float:
+    """Where repairs pay, the step grows while they take a small share of the time."""
+    if not len(stepper.held):
+        return step * 0.85 * (max(error, worst) + 1e-10) ** -0.2
+    share = _REPAIR_COST * repairs / stepper.system.size
+    by_species = max(0.85 * (worst + 1e-10) ** -0.2, ((share + 0.03) / 0.25) ** -0.12)
+    return step * min(by_species, 0.85 * (error + 1e-10) ** -0.2)
+
+
+@inline
+def _step_aside(
+    stepper: Stepper, species: Species, graph: Graph, time: float, step: float, out: Array
+) -> bool:
+    """To a moment within a step that has been accepted."""
+    return math.isfinite(take_step(stepper, species, graph, time, max(step, 1e-30), out)[0])
+
+
 @kernel
 def advance(
-    system: System,
+    stepper: Stepper,
     species: Species,
     graph: Graph,
     nursery: Nursery,
@@ -177,14 +188,16 @@ def advance(
     finishing: bool,
 ) -> int:
     """Take up to `steps` steps. The one that would pass `rules.end` is left for a `finishing` call."""
-    clock, width = clocks[0], len(species.density)
+    clock, system = clocks[0], stepper.system
     clock.event_rows = clock.series_rows = 0
-    first_slope(system, species, graph, clock.time, work.side)
+    first_stage(system, species, graph, clock.time)
     for _ in range(steps):
         now = clock.time
         step = _aim(system, species, rules, work, clock.step) if system.adaptive else clock.step
-        error, slope_holds = take_step(system, species, graph, now, step, work.proposed)
-        error /= rules.tolerance
+        if system.adaptive and not len(stepper.held):
+            step = min(step, STIFF / 2 / greatest_damping(system, species))
+        error, worst, repairs = take_step(stepper, species, graph, now, step, work.proposed)
+        clock.repairs += repairs
         clock.attempts += 1
         if error > 1:
             clock.step = step * max(0.2, 0.8 * error**-0.2)
@@ -201,7 +214,6 @@ def advance(
             return AT_END
 
         stop = min(now + step, rules.end)
-        _copy(system.slopes, LAST * system.slopes.shape[1], work.last_slope, width)
         done = 0
         while True:
             sample = _next_sample(rules, clock)
@@ -213,31 +225,27 @@ def advance(
                     clock.longest_wait = max(clock.longest_wait, stop - time)
                 done += 1
             elif sample <= stop:
-                if math.isinf(take_step(system, species, graph, now, sample - now, work.side)[0]):
+                if not _step_aside(stepper, species, graph, now, sample - now, work.side):
                     return NOT_FINITE
                 _sample(system, species, graph, work.side, sample, clock, out)
             else:
                 break
         ended = now + step > rules.end
-        if ended and math.isinf(take_step(system, species, graph, now, stop - now, work.proposed)[0]):
+        if ended and not _step_aside(stepper, species, graph, now, stop - now, work.proposed):
             return NOT_FINITE
 
         clock.time = stop
-        _copy(work.proposed, 0, species.density, width)
+        for i in range(0, len(species.density), WIDE):
+            store(species.density, i, load_wide(work.proposed, i))
         for n in range(done):
             replace(species, graph, nursery, rng, work.dying[n], stop)
         if ended:
             return AT_END
-        if done or not slope_holds:
-            first_slope(system, species, graph, stop, work.side)
-        else:
-            _copy(work.last_slope, 0, system.slopes, width)
+        first_stage(system, species, graph, stop)
         if system.adaptive:
-            clock.step = min(step * 0.85 * (error + 1e-10) ** -0.2, 3 * clock.step, MAX_STEP)
-            if done:  # the last step's error knows nothing of the newcomers
-                clock.step = min(clock.step, 1.4)
-            if done or not slope_holds:
-                clock.step = safe_step(system, species, graph, clock.step)
+            clock.step = min(_next_step(stepper, step, error, worst, repairs), 3 * clock.step, MAX_STEP)
+            if done and not len(stepper.held):  # the last step's error knows nothing of the newcomers
+                clock.step = min(clock.step, 2.0)
         if 2 * clock.event_rows > len(out.events) or 2 * clock.series_rows > len(out.series):
             break
     return PAUSED

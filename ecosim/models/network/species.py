@@ -9,6 +9,8 @@ from ecosim.kernels.random import uniform
 from ecosim.models.network.graph import NONE, Graph, add_links, cut_first_link
 from ecosim.values import arithmetic as op
 
+WEIGHT, GROWTH, DEATH, CROWDING = range(4)  # k, f, d and f / (k + Σ' k), with k in units of its scale
+
 
 class Species(NamedTuple):
     """Arrays are padded to whole vectors with inert species, and the prey follows them in `density`."""
@@ -17,8 +19,8 @@ class Species(NamedTuple):
     trait: Array
     growth: Array  # f(k)
     death: Array  # d(k)
-    crowding: Array  # f(k) / (k + Σ' k)
     born: Array
+    lean: Array  # the rows below, in the precision of the stages
 
 
 class Nursery(NamedTuple):
@@ -83,17 +85,19 @@ def _draw(species: Species, nursery: Nursery, rng: Array, i: int) -> None:
     species.growth[i] = evaluate(nursery.growth, k, nursery.stack)
     species.death[i] = evaluate(nursery.death, k, nursery.stack)
     species.density[i] = uniform(rng)
+    species.lean[WEIGHT, i] = max(k / nursery.trait_scale, 1e-18)  # single precision holds no less
+    species.lean[GROWTH, i], species.lean[DEATH, i] = species.growth[i], species.death[i]
 
 
-@inline
+@routine
 def _reweigh(species: Species, graph: Graph, i: int) -> None:
     # Summed afresh: subtracting a large trait would leave a tiny one with few correct digits.
-    traits = species.trait[i]
+    traits = 0.0 + species.lean[WEIGHT, i]
     half = graph.first[i]
     while half != NONE:
-        traits += species.trait[graph.ends[half ^ 1]]
+        traits += species.lean[WEIGHT, graph.ends[half ^ 1]]
         half = graph.following[half]
-    species.crowding[i] = species.growth[i] / traits
+    species.lean[CROWDING, i] = species.lean[GROWTH, i] / traits
 
 
 @routine

@@ -1,0 +1,76 @@
+"""Runs the steps after the simulations. Each is forked from a process that has done the slow imports."""
+
+import os
+import sys
+from collections.abc import Iterable
+from importlib import import_module
+from multiprocessing import forkserver, get_context
+from pathlib import Path
+from urllib.parse import unquote
+
+from ecosim._messages import tell
+from ecosim._startup import exit_now, quick_imports
+from ecosim.errors import EcosimError, LaunchError
+
+_SETTINGS = {"MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+_IMPORTS = {
+    "analyse": ["ecosim.analysis.summary"],
+    "draw": ["matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf", "ecosim.figures.sweeps"],
+}
+
+
+def make_step(rule: str, study: str = "") -> None:
+    """In the results folder. `study` is a file name."""
+    with quick_imports():
+        module = import_module(f"ecosim.workflow.{rule}")
+    from ecosim.store.files import write_json
+    from ecosim.store.folder import Folder
+    from ecosim.store.presence import await_reports
+    from ecosim.store.products import Step, stamp_path
+    from ecosim.workflow.briefs import read_brief
+
+    step = Step.of(Folder(Path.cwd()), rule, unquote(study))
+    await_reports(step.folder)
+    brief = read_brief(step.folder, step.subject)
+    keys = brief["keys"][rule]
+    # If nothing is stale, the user forced the step.
+    wanted = {name: keys[name] for name in step.stale(keys) or keys}
+    module.make(step, brief, wanted)
+    write_json(step.folder.root / stamp_path(rule, study), {})
+
+
+def main(rule: str, study: str = "") -> None:
+    os.environ.update(_SETTINGS)
+    try:
+        make_step(rule, study)
+    except (EcosimError, OSError) as error:
+        tell(f"error: {error}")
+        sys.exit(1)
+    exit_now()
+
+
+def warm_up(rules: Iterable[str]) -> None:
+    """The imports then overlap with the start of the simulations."""
+    modules = [
+        name for rule in dict.fromkeys(rules) for name in (f"ecosim.workflow.{rule}", *_IMPORTS.get(rule, ()))
+    ]
+    forkserver.set_forkserver_preload([__name__, *modules])
+    usual = dict(os.environ)
+    # Without a safe path, a user's file in the start folder could hide a module.
+    os.environ.update(_SETTINGS, PYTHONSAFEPATH="1")
+    try:
+        forkserver.ensure_running()
+    finally:
+        for name in (*_SETTINGS, "PYTHONSAFEPATH"):
+            del os.environ[name]
+        os.environ.update(usual)
+
+
+def run_step(rule: str, study: str = "") -> None:
+    process = get_context("forkserver").Process(target=main, args=(rule, study), daemon=False)
+    process.start()
+    process.join()
+    if process.exitcode:
+        if process.exitcode < 0:
+            tell(f"error: the step {rule} {unquote(study)} was killed by signal {-process.exitcode}")
+        raise LaunchError(f"the step {rule} failed")
