@@ -36,7 +36,7 @@ class Outline:
     curves: Callable[[Options], list[tuple[str, ...]]] = lambda options: []  # each kind's axes
     parts: Callable[[Sequence[Setting], Options], list[str]] = lambda settings, options: []
     known_points: bool = False
-    # Of an analysis of other estimates: from settings, derived names and options, to the options it settles.
+    # Checks a study's design: from settings, derived names and options, to the options that it settles.
     check: Callable[[Sequence[Setting], Collection[str], Options], dict[str, Any]] | None = None
 
 
@@ -50,6 +50,7 @@ class Analysis:
     needs: tuple[str, ...] = ()
     export: str | None = None  # turns the tables into further files, as {name: text}
     of_estimates: bool = False  # it takes the estimates of other analyses
+    of_design: bool = False  # its outline has a `check`
 
     @property
     def outline(self) -> Outline:
@@ -80,7 +81,15 @@ _ANALYSES = {
     analysis.name: analysis
     for analysis in [
         Analysis("summary", "ecosim.analysis.summary:summary", None),
-        *(replace(_shipped(name), of_estimates=True) for name in ("curve", "map", "limit", "scaling")),
+        *(
+            replace(_shipped(name), of_estimates=True, of_design=True)
+            for name in ("curve", "map", "limit", "scaling", "onset")
+        ),
+        replace(_shipped("decay", "series/time"), of_design=True),
+        *(
+            replace(_shipped(name, "series/time", "removals"), of_design=True)
+            for name in ("response", "stages")
+        ),
         _shipped("series", "series/time"),
         _shipped("psd", "series/time"),
         _shipped("intervals", "events/time", "series/time"),

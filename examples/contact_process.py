@@ -3,6 +3,8 @@
 Each occupied site empties at rate 1, and at rate `spread` tries to fill one of its two neighbours. Above a
 spread of 3.29785 an infinite ring lives on. A finite one always dies, so here it returns to one of its own
 earlier states instead (de Oliveira and Dickman, Phys. Rev. E 71, 016129, 2005).
+
+It takes `changes`: a removal empties occupied sites.
 """
 
 from typing import ClassVar
@@ -13,13 +15,16 @@ from pydantic import Field
 import ecosim
 from ecosim.kernels.jit import kernel
 from ecosim.kernels.random import new_generator, uniform
-from ecosim.models.base import Array, Chunk, Column, Cost, Model, Outcome, Parameters, State
+from ecosim.models.base import Array, Chunk, Column, Cost, Outcome, State
+from ecosim.models.changes import Changing, ChangingParameters, removal_columns
 from ecosim.values import Number, Whole
 
 MEMORIES = 200
 
 
-class ContactParameters(Parameters):
+class ContactParameters(ChangingParameters):
+    changeable = ("spread",)
+
     N: Whole = Field(100, ge=3)
     """Sites on the ring."""
     spread: Number = Field(3.3, gt=0)
@@ -63,14 +68,15 @@ def evolve(full: Array, sites: Array, memories: Array, rng: Array, spread: float
 
 
 @ecosim.register_model
-class ContactProcess(Model[ContactParameters]):
+class ContactProcess(Changing[ContactParameters]):
     """The contact process on a ring, in its quasi-stationary state."""
 
     name = "contact_process"
     cite = "T. E. Harris, Contact interactions on a lattice, Ann. Probab. 2, 969 (1974)."
     parameters = ContactParameters
     records: ClassVar = {
-        "series": {"time": Column("i8", "time"), "density": Column("f8", "share of occupied sites")}
+        "series": {"time": Column("i8", "time"), "density": Column("f8", "share of occupied sites")},
+        "removals": removal_columns("i8", site=Column("i4", "the site that was emptied")),
     }
     summary: ClassVar = {"mean_density": "share of occupied sites, averaged over the samples"}
     averages: ClassVar = {"mean_density": "density"}
@@ -83,9 +89,12 @@ class ContactProcess(Model[ContactParameters]):
         }
         return ring | {"rng": new_generator(seed), "time": np.zeros(1, int), "sums": np.zeros(2)}
 
-    def advance(self, p: ContactParameters, state: State) -> Chunk:
+    def now(self, state: State) -> float:
+        return state["time"][0]
+
+    def advance_until(self, p: ContactParameters, state: State, stop: float) -> Chunk:
         now, end = state["time"][0], p.warmup + p.duration
-        times = np.arange(now, min(now + 1 + 2 * 10**6 // p.N, end)) + 1
+        times = np.arange(now, int(min(now + 1 + 2 * 10**6 // p.N, end, stop))) + 1
         evolve(
             state["full"],
             state["sites"],
@@ -95,9 +104,20 @@ class ContactProcess(Model[ContactParameters]):
             densities := np.empty(len(times)),
         )
         kept = (times > p.warmup) & ((times - p.warmup) % p.sample_every == 0)
-        state["time"][0] = times[-1]
+        state["time"] += len(times)
         state["sums"] += np.rint(densities[kept] * p.N).sum(), kept.sum()  # whole, so in any order alike
-        return Chunk({"series": {"time": times[kept], "density": densities[kept]}}, times[-1] / end)
+        return Chunk({"series": {"time": times[kept], "density": densities[kept]}}, self.now(state) / end)
+
+    def abundances(self, p: ContactParameters, state: State) -> Array:
+        return state["full"]
+
+    def remove(self, p: ContactParameters, state: State, places: Array) -> dict[str, Array]:
+        state["full"][places] = False
+        if not state["full"].any():
+            state["full"][:] = state["memories"][0]
+        occupied = np.flatnonzero(state["full"])
+        state["sites"][: len(occupied)], state["sites"][-1] = occupied, len(occupied)
+        return {"site": places}
 
     def finish(self, p: ContactParameters, state: State) -> Outcome:
         return Outcome({}, {"mean_density": state["sums"][0] / p.N / (state["sums"][1] or np.nan)})

@@ -25,12 +25,12 @@ def _of_kind(run: Run, group: str, column: str, kind: str) -> Array:
     values = run.groups[group][column]
     if not kind:
         return values
-    producer = run.events["producer"] if group == "events" else run.final["uptake"] > 0
+    producer = run.final["uptake"] > 0 if group == "final" else run.groups[group]["producer"]
     return values[producer == (kind == _KINDS[0])]
 
 
 def _unfinished(run: Run, kind: str = "") -> tuple[Array | None, Array | None]:
-    """The survivors' ages at the end, and the ages at its start of all that the recorded time inherited."""
+    """The ages of survivors and removed species, and those that the recorded time inherited at its start."""
     if not _has_ages(run):
         return None, None
     ages = _of_kind(run, "final", "age", kind)
@@ -38,7 +38,11 @@ def _unfinished(run: Run, kind: str = "") -> tuple[Array | None, Array | None]:
         return ages, None
     start, stop = run.window
     births = _of_kind(run, "events", "time", kind) - _of_kind(run, "events", "lifetime", kind)
-    births = np.concatenate([births, stop - ages])
+    ends = np.full(len(ages), stop)
+    if "age" in run.groups.get("removals", ()):
+        times, lived = (_of_kind(run, "removals", column, kind) for column in ("time", "age"))
+        ends, ages = np.append(ends, times[times >= start]), np.append(ages, lived[times >= start])
+    births = np.concatenate([births, ends - ages])
     return ages, start - births[births < start - 1e-9 * (stop - start)]
 
 
@@ -65,7 +69,7 @@ def _from_counts(point: Point) -> dict[str, Histogram]:
 def lifetimes(
     runs: Iterable[Run], *, fit_from: Positive | None = None, fit_to: Positive | None = None
 ) -> Tables:
-    """Species' lifetimes, and the law of their tail. Survivors count as censored."""
+    """Species' lifetimes, and the law of their tail. Survivors and removed species count as censored."""
     sheets = Sheets()
     for point in group_points(runs):
         first, notes = point.runs[0], [_NO_AGES] * (not all(map(_has_ages, point.runs)))

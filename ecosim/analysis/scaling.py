@@ -18,7 +18,7 @@ QUANTITIES = ("critical", "height_exponent", "width_exponent")
 
 
 @analysis(
-    QUANTITIES,
+    (*QUANTITIES, "order_exponent"),
     points=False,
     along=lambda options: [(options["size"], options["x"])],
     discards=True,
@@ -44,6 +44,7 @@ def scaling(
         found = collapse.scaling(sizes[used], places[used], sweep.values[used], sweep.errors[used])
         for quantity, estimate in zip(QUANTITIES, found.estimates, strict=True):
             sheets.estimate(sweep.label, quantity, sweep.inherit(estimate))
+        sheets.estimate(sweep.label, "order_exponent", sweep.inherit(found.order_exponent))
         for smallest, estimates in found.drift.items():
             for quantity, estimate in zip(QUANTITIES, estimates, strict=True):
                 sheets.add(

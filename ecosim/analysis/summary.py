@@ -18,10 +18,13 @@ from ecosim.stats.means import mean, student_mean
 
 def _mark_drifts(sheets: Sheets, point: Point, means: dict[str, Estimate], points: int) -> None:
     watched, model = watched_columns(point.runs[0]), declared(point.runs[0])
+    changes = point.parameters.get("changes") if "removals" in point.runs[0].groups else ()
+    is_disturbed = any(change["at"] > point.runs[0].window[0] for change in changes or ())
     for column, names in watched.items():
         if drift := find_drift(point.runs, column, points * len(watched)):
             quarters = {f"quarter_{number + 1}": value for number, value in enumerate(drift.quarters)}
-            sheets.add("drift", point=point.label, column=column, **cells(drift.change), **quarters)
+            if not is_disturbed:  # the report blames these on the warm-up
+                sheets.add("drift", point=point.label, column=column, **cells(drift.change), **quarters)
             for name in means.keys() & names if drift.is_seen else ():
                 is_its_mean = name in model.averages or name == model.rate_of_events
                 means[name] = (

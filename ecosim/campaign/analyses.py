@@ -38,8 +38,8 @@ def _take_label(name: str, node: Node, study: Study) -> tuple[str, Node]:
 
 
 def _settle_sources(study: Study, key: str, node: Node) -> set[str]:
-    """Checks the options of an analysis of other estimates, and returns the analyses that give those."""
-    if not (get_analysis(study.kind(key)).of_estimates and (check := study.outline(key).check)):
+    """Checks an analysis's options against the study, and returns the analyses whose estimates it takes."""
+    if not (check := get_analysis(study.kind(key)).of_design and study.outline(key).check):
         return set()
     options: dict[str, Any] = study.analyses[key]
     with blame(node, {name.lower(): option for name, option in node.entries().items()}):
@@ -53,7 +53,9 @@ def _settle_sources(study: Study, key: str, node: Node) -> set[str]:
             raise KeyFault("of", fault.reason) from None
     if found:
         options["of"] = list(dict.fromkeys(".".join(pair).removeprefix("summary.") for pair in found))
-    return {analysis for analysis, _ in found} or {"summary"}
+    return {analysis for analysis, _ in found} or (
+        {"summary"} if get_analysis(study.kind(key)).of_estimates else set()
+    )
 
 
 def read_analyses(node: Node | None, study: Study) -> None:

@@ -30,8 +30,13 @@ def read_options(name: str, node: Node, model: Model[Any], replicates: int) -> d
     schema, kind = options_schema(name), f"option of {name}"
     given = node.named(schema.model_fields, kind)
     values = {key: option.read_for(schema.model_fields[key]) for key, option in given.items()}
+    columns = [column for column in model.records.get("series", ()) if column != "time"]
+    for key in ("above", "below") if get_analysis(name).of_design else ():
+        if key in given:
+            values[key] = {
+                column: level.plain() for column, level in given[key].named(columns, "column").items()
+            }
     if "columns" in given and "series" in model.records:
-        columns = [column for column in model.records["series"] if column != "time"]
         with blame(given["columns"]):
             values["columns"] = [
                 match_name(item.plain(), columns, "column") for item in given["columns"].items()

@@ -1,7 +1,7 @@
 """Finds which of a campaign's runs are stored already, and where the others can start from."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -142,12 +142,30 @@ class _Planner:
         self.pieces = Pieces(catalogue.folder)
         self.checkpoints = {path.stem for path in catalogue.folder.unfinished.glob("*.checkpoint")}
 
-    def _slot(self, case: str, spec: RunSpec) -> Slot:
+    def _find(self, spec: RunSpec) -> tuple[Entry | None, _Search]:
+        """For a run that today's code has not stored."""
+        search = _Search(
+            spec, self.catalogue, () if self.afresh else earlier_codes(type(get_model(spec.model)))
+        )
+        return None if self.afresh else search.stored(self.settings.keep_older_code), search
+
+    def _path(self, spec: RunSpec) -> str:
+        """The code whose path a run takes, whether it is stored or still to compute."""
+        own, (stored, search) = self.catalogue.by_id.get(spec.run_id), self._find(spec)
+        if not stored or (own and own.final):
+            return spec.code
+        release = search.earlier.get(stored.run_id)
+        return (
+            spec.code if release and release.valid and not release.new_path else self.catalogue.code(stored)
+        )
+
+    def _slot(self, case: str, spec: RunSpec, twins: list[str]) -> Slot:
         stored = self.catalogue.by_id.get(run_id := spec.run_id)
         if not (stored and stored.final):
-            releases = () if self.afresh else earlier_codes(type(get_model(spec.model)))
-            search = _Search(spec, self.catalogue, releases)
-            stored = None if self.afresh else search.stored(self.settings.keep_older_code)
+            stored, search = self._find(spec)
+            paths = {self._path(replace(spec, parameters=twin)) for twin in twins} if stored else set()
+            if len(paths) > 1 and self._path(spec) != spec.code:
+                stored, search.note = None, "{} by other code must be computed again, to match their twins"
             if not stored and run_id not in self.plan.missing:
                 self.plan.missing[run_id] = search.task(self.pieces, self.checkpoints)
                 self.plan.redone.update([search.note] if search.note else [])
@@ -177,7 +195,11 @@ class _Planner:
             while len(slots) < count:
                 numbers = range(len(slots), count)
                 slots += (
-                    self._slot(case, RunSpec(study.model, parameters, self.settings.seed, n, code))
+                    self._slot(
+                        case,
+                        RunSpec(study.model, parameters, self.settings.seed, n, code),
+                        study.twins.get(parameters, []),
+                    )
                     for n in numbers
                 )
                 count = self._next_round(study, place, slots)

@@ -1,6 +1,7 @@
 """A study, once it has been checked and expanded."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,7 +11,7 @@ from ecosim.campaign.options import options_schema
 from ecosim.campaign.points import Point
 from ecosim.campaign.replicates import Precision
 from ecosim.registry import Outline, get_analysis, get_model, loose_parameters
-from ecosim.store.identity import RunSpec, model_code
+from ecosim.store.identity import RunSpec, canonical, model_code
 from ecosim.values.labels import Setting, label_settings, split_curves, within
 from ecosim.values.validation import match_name
 
@@ -34,6 +35,16 @@ class Study:
     @cached_property
     def settings(self) -> list[Setting]:
         return [Setting(point.case, json.loads(point.parameters)) for point in self.points]
+
+    @cached_property
+    def twins(self) -> dict[str, list[str]]:
+        """For the parameters of a point, those of all the points that differ from it only in `changes`."""
+        families, found = defaultdict[str, list[str]](list), {}
+        if any('"changes":[{' in point.parameters for point in self.points):
+            for point, (_, values) in zip(self.points, self.settings, strict=True):
+                found[point.parameters] = families[canonical({**values, "changes": None})]
+                found[point.parameters].append(point.parameters)
+        return found
 
     def kind(self, analysis: str) -> str:
         return self.kinds.get(analysis, analysis)
@@ -60,7 +71,9 @@ class Study:
     def labels(self, analysis: str) -> dict[str, str] | None:
         """The label of each point that the estimates can have, by its spellings. None if that is unknown."""
         outline, settings, options = self.outline(analysis), self.settings, self.options(analysis)
-        if not outline.known_points or (outline.check and any("." in name for name in options["of"] or ())):
+        if not outline.known_points or (
+            outline.check and any("." in name for name in options.get("of") or ())
+        ):
             return None
         loose, parts = loose_parameters(get_model(self.model)), outline.parts(settings, options)
 

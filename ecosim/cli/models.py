@@ -47,7 +47,9 @@ def list_models(wanted: str | None, plugins: list[str]) -> None:
         fields = model.parameters.model_fields
         rows = [
             (key, default, fields[key].description or "")
-            for key, default in _defaults(model.parameters).items()
+            for key, default in sorted(
+                _defaults(model.parameters).items(), key=lambda item: item[0] == "changes"
+            )
         ]
         print_table(rows, (0, 1, 2), "    ")
         if wanted:

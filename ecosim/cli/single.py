@@ -119,14 +119,14 @@ def replay_run(path: Path, run_id: str | None, plugins: list[str]) -> bool:
         raise InputError(f"{error}. For a model of your own, pass its module with --plugin") from None
     with _computed(spec, None) as bundle:
         fresh = load(bundle)[0]
-        different = list(_differences(stored, fresh))
+        different, today = list(_differences(stored, fresh)), dict(fresh.provenance)
     if not different:
         print(f"{stored.model} run {stored.run_id}: identical, bit for bit")
         return True
     print(f"{stored.model} run {stored.run_id}: differs in {', '.join(different)}")
     for key in ("code_hash", "version", "libraries", "platform", "cpu"):
-        if stored.provenance[key] != fresh.provenance[key]:
-            print(f"  {key} was {stored.provenance[key]}, and is {fresh.provenance[key]}")
+        if stored.provenance[key] != today[key]:
+            print(f"  {key} was {stored.provenance[key]}, and is {today[key]}")
     for release in earlier_codes(type(get_model(stored.model))):
         if release.code == stored.provenance["code_hash"]:
             print(f"Release {stored.provenance['version']} made the stored run. {_since(release)}")

@@ -7,7 +7,6 @@ Explicit lanes give the same bits on every CPU. Beside a vector, a plain number 
 import math
 import operator
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -100,6 +99,23 @@ load, load_wide = _loader(LANES), _loader(WIDE)
 
 
 @intrinsic
+def gather_wide(_: Any, array: Any, places: Any, index: Any) -> Any:
+    """array[places[index : index + WIDE]], for 32-bit places. Plain loads beat the CPU's own gather."""
+    vector = _Vector(array.dtype, WIDE)
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        data, whole = context.make_array(array)(context, builder, args[0]).data, ir.IntType(64)
+        first = builder.gep(context.make_array(places)(context, builder, args[1]).data, [args[2]])
+        found = ir.Constant(vector.llvm, ir.Undefined)
+        for lane in range(WIDE):
+            place = builder.zext(builder.load(builder.gep(first, [whole(lane)])), whole)
+            found = builder.insert_element(found, builder.load(builder.gep(data, [place])), _INDEX(lane))
+        return found
+
+    return vector(array, places, types.int64), generate
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """In the array's precision."""
     vector = _Vector(array.dtype, value.lanes)
@@ -182,34 +198,28 @@ def _any(compare: Callable[..., Any]) -> Any:
     return _operation(2, emit, lambda _: types.boolean)
 
 
-@cache
-def _series(bits: int) -> list[float]:
-    """Of (e^r - 1 - r) / r², for |r| up to ln 2 / 2, from the highest power."""
-    return [1 / math.factorial(n) for n in range(13 if bits == 64 else 7, 1, -1)]
-
-
-def _exp_parts(builder: Any, x: Any) -> tuple[Any, Any]:
-    """2^n and e^r - 1, where x = n ln 2 + r."""
+def _exp_parts(builder: Any, x: Any, rough: bool = False) -> tuple[Any, Any]:
+    """2^n and e^r - 1, where x = n ln 2 + r. Only single precision is ever `rough`."""
     bits, digits, bias = (64, 52, 1023) if x.type.element == ir.DoubleType() else (32, 23, 127)
-    wholes = ir.VectorType(ir.IntType(bits), x.type.count)
+    wholes, order = ir.VectorType(ir.IntType(bits), x.type.count), 13 if bits == 64 else 5 if rough else 7
 
     def number(value: float, kind: Any = x.type) -> Any:
         return ir.Constant(kind, [value] * kind.count)
 
     rounder = number(1.5 * 2**digits + bias)  # leaves n + bias in the lowest bits
     shifted = _llvm(builder, "fma", x, number(1 / math.log(2)), rounder)
-    n = builder.fsub(shifted, rounder)
-    r = _llvm(builder, "fma", n, number(-0.693359375), x)
-    r = _llvm(builder, "fma", n, number(2.1219444005469057e-4), r)
-    series = number(_series(bits)[0])
-    for term in _series(bits)[1:]:
-        series = _llvm(builder, "fma", series, r, number(term))
+    n, r = builder.fsub(shifted, rounder), x
+    for part in (math.log(2),) if order == 5 else (0.693359375, -2.1219444005469057e-4):
+        r = _llvm(builder, "fma", n, number(-part), r)
+    series = number(1 / math.factorial(order))
+    for power in range(order - 1, 1, -1):
+        series = _llvm(builder, "fma", series, r, number(1 / math.factorial(power)))
     scale = builder.bitcast(builder.shl(builder.bitcast(shifted, wholes), number(digits, wholes)), x.type)
     return scale, _llvm(builder, "fma", series, builder.fmul(r, r), r)
 
 
-def _exp(builder: Any, x: Any) -> Any:
-    scale, rest = _exp_parts(builder, x)
+def _exp(builder: Any, x: Any, rough: bool = False) -> Any:
+    scale, rest = _exp_parts(builder, x, rough)
     return _llvm(builder, "fma", scale, rest, scale)
 
 
@@ -229,6 +239,7 @@ fma = _operation(3, lambda b, *args: _llvm(b, "fma", *args))
 magnitude = _operation(1, lambda b, x: _llvm(b, "fabs", x))
 root = _operation(1, lambda b, x: _llvm(b, "sqrt", x))
 exp = _operation(1, _exp)  # only where the result is a normal number
+rough_exp = _operation(1, lambda b, x: _exp(b, x, True))  # to 4e-6, and to rounding for |x| < 0.15
 larger, smaller = _operation(2, _larger), _operation(2, _smaller)  # the second, if either is NaN
 total, largest = _folded(lambda b, x, y: b.fadd(x, y)), _folded(_larger)
 any_below = _any(lambda b, x, limit: b.fcmp_ordered("<", x, limit))

@@ -81,6 +81,7 @@ class Model(ABC, Generic[P]):
     rate_of_events: ClassVar[str] = ""  # the summary value that is the rows of `events` in a unit of time
     shares: ClassVar[tuple[str, ...]] = ()  # summary values that are 1 or 0, for yes or no
     summed: ClassVar[tuple[str, ...]] = ()  # columns of the series that add up all since the last sample
+    once_extinct: ClassVar[float] = np.nan  # what every column of the series is after a total extinction
 
     @abstractmethod
     def start(self, p: P, seed: np.random.SeedSequence) -> State: ...

@@ -7,17 +7,21 @@ from ecosim.stats.collapse import Scaling, scaling
 from ecosim.stats.estimate import Estimate
 from ecosim.stats.limits import limit
 from ecosim.stats.means import drift, mean, share
+from ecosim.stats.onsets import Onset, decay, onset
 from ecosim.stats.spectra import Spectrum, spectrum
 from ecosim.stats.tails import Tail, tail
 
 __all__ = [
     "Estimate",
+    "Onset",
     "Scaling",
     "Spectrum",
     "Tail",
+    "decay",
     "drift",
     "limit",
     "mean",
+    "onset",
     "scaling",
     "share",
     "spectrum",

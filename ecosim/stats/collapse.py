@@ -28,6 +28,7 @@ class Scaling:
     smallest: float = math.nan
     misfit: float = math.nan  # χ² for each degree of freedom
     drift: dict[float, tuple[Estimate, ...]] = field(default_factory=dict, repr=False)
+    order_exponent: Estimate = field(default_factory=lambda: Estimate.none(""))  # β, or height / width
 
     @property
     def estimates(self) -> tuple[Estimate, Estimate, Estimate]:
@@ -43,15 +44,18 @@ class Curves(NamedTuple):
     errors: Array
     log_y: bool = False
     log_x: bool = False
+    resamples: Array | None = None  # rows of y, where its errors are correlated
 
     def where(self, kept: Array) -> "Curves":
-        return self._replace(sizes=self.sizes[kept], x=self.x[kept], y=self.y[kept], errors=self.errors[kept])
+        sizes, x, y, errors = (values[kept] for values in self[:4])
+        resamples = None if self.resamples is None else self.resamples[:, kept]
+        return self._replace(sizes=sizes, x=x, y=y, errors=errors, resamples=resamples)
 
     def scaled_x(self, guess: Array) -> Array:
         scaled = (self.x - guess[0]) * (self.sizes / self.sizes.max()) ** guess[2]
         return np.log(scaled) if self.log_x else scaled
 
-    def residuals(self, guess: Array, pieces: int) -> Array:
+    def residuals(self, guess: Array, pieces: int, of_resamples: bool = False) -> Array:
         """In units of the errors, from the best F. A fourth number in `guess` is a correction in 1/N."""
         from scipy.interpolate import BSpline
 
@@ -64,7 +68,8 @@ class Curves(NamedTuple):
         y, errors = self.y * heights, self.errors * heights
         y, errors = (np.log(y), errors / y) if self.log_y else (y, errors)
         design = basis / errors[:, None]
-        return y / errors - design @ np.linalg.lstsq(design, y / errors)[0]
+        y = ((self.resamples - self.y) / self.errors).T if of_resamples else y / errors
+        return y - design @ np.linalg.lstsq(design, y)[0]
 
 
 class Collapse(NamedTuple):
@@ -72,7 +77,11 @@ class Collapse(NamedTuple):
     pieces: int
     misfit: float
     spare: int
-    errors: Array
+    errors: Array  # of `values`
+
+    @property
+    def values(self) -> Array:
+        return np.append(self.guess[:3], self.guess[1] / self.guess[2])
 
     @property
     def cost(self) -> float:
@@ -100,10 +109,13 @@ def refine(curves: Curves, guess: Array, pieces: int) -> Collapse:
     )
     information = found.jac.T @ found.jac
     covariance = np.linalg.inv(information + np.diag(1e-12 * information.diagonal() + 1e-6))
-    errors = whole(np.sqrt(covariance.diagonal()) * scales)
-    return Collapse(
-        whole(found.x * scales), pieces, 2 * found.cost, len(curves.x) - pieces - 3 - len(start), errors
-    )
+    guess = whole(found.x * scales)
+    gradients = np.vstack([np.eye(4)[:3], [0, 1 / guess[2], -guess[1] / guess[2] ** 2, 0]])[:, free] * scales
+    errors = np.sqrt((gradients @ covariance @ gradients.T).diagonal())
+    if curves.resamples is not None:
+        shifts = gradients @ covariance @ found.jac.T @ curves.residuals(guess, pieces, of_resamples=True)
+        errors = np.maximum(errors, shifts.std(axis=1))
+    return Collapse(guess, pieces, 2 * found.cost, len(curves.x) - pieces - 3 - len(start), errors)
 
 
 def _most_pieces(curves: Curves) -> int:
@@ -154,12 +166,12 @@ def _steadied(curves: Curves) -> tuple[Curves, float]:
 def _estimates(found: Collapse, dof: float) -> tuple[Estimate, ...]:
     scale = max(1, found.misfit / found.spare)
     dof = min(dof, 3 * found.spare) if scale > 1 else dof
-    pairs = zip(found.guess, found.errors * math.sqrt(scale), strict=True)
+    pairs = zip(found.values, found.errors * math.sqrt(scale), strict=True)
     return tuple(Estimate.of(value, error, dof) for value, error in pairs)
 
 
-def _suffices(curves: Curves) -> bool:
-    return len({*curves.sizes}) >= 2 and len(curves.x) >= 10
+def _suffices(curves: Curves, with_correction: bool = False) -> bool:
+    return len({*curves.sizes}) >= 2 + 2 * with_correction and len(curves.x) >= 10 + 4 * with_correction
 
 
 def _doubt(curves: Curves, found: Collapse, dof: float) -> str:
@@ -178,26 +190,39 @@ def scaling(sizes: Any, x: Any, y: Any, errors: Any) -> Scaling:
     the points far from the critical one are, and as a correction to scaling is allowed for.
     """
     sizes, x, y, errors = rows(sizes=sizes, x=x, y=y, errors=errors)
+    return collapse(Curves(sizes, x, y, errors))
+
+
+def collapse(curves: Curves, most_dof: float = math.inf, with_correction: bool = False) -> Scaling:
+    """`with_correction` fits the term in 1/N throughout, where four or more sizes allow it."""
+    sizes, x = curves[:2]
     places = {size: len({*x[sizes == size]}) for size in {*sizes}}
-    order = np.array([row for row in np.lexsort([x, sizes]) if places[sizes[row]] >= _MIN_PLACES], int)
-    curves = Curves(sizes, x, y, errors).where(order)
+    kept = np.array([row for row in np.lexsort([x, sizes]) if places[sizes[row]] >= _MIN_PLACES], int)
+    curves = curves.where(kept)
     if not _suffices(curves) or not np.ptp(curves.y):
         reason = f"scaling needs two or more sizes with {_MIN_PLACES} values of x each, and 10 varying points"
-        return Scaling(*[Estimate.none(reason)] * 3)  # type: ignore[arg-type]
+        none = Estimate.none(reason)
+        return Scaling(none, none, none, order_exponent=none)
     if not np.isfinite(curves.errors).all():
         found = scaling(*curves[:3], 0.02 * (abs(curves.y) + abs(curves.y).mean()))
         unsure = Estimate.none(ONE_REPLICATE, SINGLE)
-        return Scaling(*(replace(unsure, value=one.value) for one in found.estimates))  # type: ignore[arg-type]
+        critical, height, width, order = (
+            replace(unsure, value=one.value) for one in (*found.estimates, found.order_exponent)
+        )
+        return Scaling(critical, height, width, order_exponent=order)
     curves, dof = _steadied(curves)
+    dof = min(dof, most_dof)
     forms = [curves, *[curves._replace(log_y=True)] * bool((curves.y > 5 * curves.errors).all())]
     curves, fit = min(((form, _search(form)) for form in forms), key=lambda pair: pair[1].cost)
 
+    if with_correction := with_correction and len({*curves.sizes}) > 3 and len(curves.x) > 13:
+        fit = best_collapse(curves, np.append(fit.guess, 0), fit.pieces)
     steps: list[tuple[Curves, Collapse]] = []
     for size in np.unique(curves.sizes):
-        if _suffices(part := curves.where(curves.sizes >= size)):
+        if _suffices(part := curves.where(curves.sizes >= size), with_correction):
             steps.append((part, fit := best_collapse(part, fit.guess, fit.pieces) if steps else fit))
     # Two sizes can nearly always be made to collapse.
-    open_to = steps[: max(1, len({*curves.sizes}) - 2)]
+    open_to = steps[: max(1, len({*curves.sizes}) - 2 - 2 * with_correction)]
     chosen = next((n for n, step in enumerate(open_to) if not _doubt(*step, dof)), len(open_to) - 1)
     part, fit = steps[chosen]
     doubt = _doubt(part, fit, dof) or "two sizes cannot test the collapse" * (len({*part.sizes}) < 3)
@@ -205,16 +230,19 @@ def scaling(sizes: Any, x: Any, y: Any, errors: Any) -> Scaling:
     near = part.where(reach <= np.quantile(reach, 0.7))
     others = [found for _, found in steps[max(chosen - 1, 0) : chosen + 2] if found is not fit]
     others += [best_collapse(near, fit.guess, fit.pieces)] if _suffices(near) else []
-    corrected = refine(part, np.append(fit.guess, 0), fit.pieces) if len({*part.sizes}) > 2 else fit
+    if with_correction:
+        corrected = steps[min(chosen + 1, len(steps) - 1)][1]
+    else:
+        corrected = refine(part, np.append(fit.guess, 0), fit.pieces) if len({*part.sizes}) > 2 else fit
     results = []
     for place, estimate in enumerate(_estimates(fit, dof)):
-        shifts = [other.guess[place] - estimate.value for other in others]
+        shifts = [other.values[place] - estimate.value for other in others]
         estimate = estimate.doubted(math.hypot(*shifts)).noted(f"from sizes of {part.sizes.min():g} and more")
         estimate = estimate.covering(*_estimates(corrected, dof)[place].interval(SIGMAS_95))
         if doubt:
             ends = (_estimates(found, dof)[place] for _, found in steps)
             estimate = estimate.bent(doubt, *(end for one in ends for end in (one.low, one.high)))
         results.append(estimate)
-    drift = {float(curves.sizes.min()): _estimates(found, dof) for curves, found in steps}
-    critical, height, width = results
-    return Scaling(critical, height, width, float(part.sizes.min()), fit.misfit / fit.spare, drift)
+    drift = {float(curves.sizes.min()): _estimates(found, dof)[:3] for curves, found in steps}
+    critical, height, width, order = results
+    return Scaling(critical, height, width, float(part.sizes.min()), fit.misfit / fit.spare, drift, order)

@@ -49,7 +49,7 @@ def rows(**columns: Any) -> list[Array]:
     if len({len(array) for array in arrays}) > 1:
         lengths = ", ".join(f"{name} has {len(array)}" for name, array in zip(columns, arrays, strict=True))
         raise InputError(f"the arrays must have one length; {lengths}")
-    if (arrays[0] <= 0).any() or (arrays[-1] < 0).any():
+    if ("sizes" in columns and (arrays[0] <= 0).any()) or (arrays[-1] < 0).any():
         raise InputError("sizes must be positive, and errors must not be negative")
     known = np.isfinite(arrays[:-1]).all(axis=0)
     return [array[known] for array in arrays]

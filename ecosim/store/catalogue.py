@@ -4,7 +4,7 @@ import json
 import re
 from collections import defaultdict
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ecosim.errors import StoreError
 from ecosim.run import FAILED
@@ -46,7 +46,7 @@ class Catalogue:
         self.by_identity: dict[str, list[Entry]] = defaultdict(list)
         self.by_lineage: dict[str, list[Entry]] = defaultdict(list)
         self.damaged: list[Path] = []
-        self.folder, self._summaries = folder, dict[str, dict[str, str]]()
+        self.folder, self._columns = folder, dict[tuple[str, str], dict[str, str]]()
         for path in sorted(folder.runs.glob("[!.]*.h5")):
             try:
                 entries = read_entries(path)
@@ -63,9 +63,15 @@ class Catalogue:
                 if entry.lineage:
                     self.by_lineage[entry.lineage].append(entry)
 
-    def summary(self, entry: Entry) -> dict[str, float | None]:
-        if entry.bundle not in self._summaries:
+    def _cell(self, entry: Entry, column: str) -> Any:
+        if (entry.bundle, column) not in self._columns:
             with hdf5.reading(self.folder.bundle(entry.bundle)) as file:
-                columns = (hdf5.read_array(file["index"][name]).tolist() for name in ("run_id", "summary"))
-                self._summaries[entry.bundle] = dict(zip(*columns, strict=True))
-        return json.loads(self._summaries[entry.bundle][entry.run_id])
+                columns = (hdf5.read_array(file["index"][name]).tolist() for name in ("run_id", column))
+                self._columns[entry.bundle, column] = dict(zip(*columns, strict=True))
+        return json.loads(self._columns[entry.bundle, column][entry.run_id])
+
+    def summary(self, entry: Entry) -> dict[str, float | None]:
+        return self._cell(entry, "summary")
+
+    def code(self, entry: Entry) -> str:
+        return self._cell(entry, "provenance")["code_hash"]

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from ecosim.models.base import Model
+from ecosim.models.changes import ChangingParameters
 from ecosim.registry import get_model
 from ecosim.values.validation import validate
 from ecosim.versions import releases
@@ -93,4 +94,6 @@ class RunSpec:
         return digest(self._less("duration"), self.code)
 
     def stream(self) -> np.random.SeedSequence:
-        return np.random.SeedSequence(int(self._less(*get_model(self.model).parameters.stream_neutral), 16))
+        schema = get_model(self.model).parameters
+        changes = ("changes",) * issubclass(schema, ChangingParameters)
+        return np.random.SeedSequence(int(self._less(*schema.stream_neutral, *changes), 16))

@@ -47,6 +47,8 @@ def show(value: Any) -> str:
     """A parameter's value as a person would write it."""
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(show, value))}]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{name}: {show(item)}" for name, item in value.items()) + "}"
     if isinstance(value, bool) or value is None:
         return json.dumps(value)
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -90,7 +90,7 @@ def test_observed_data_go_through_the_analyses_and_their_figures(rng, tmp_path):
     born, lives = rng.uniform(-500, 0, 30_000), 0.1 + 0.1 * rng.pareto(0.3, 30_000)
     frame = pd.DataFrame({"time": np.minimum(born + lives, 0), "censored": born + lives > 0})
     frame = frame.assign(lifetime=frame["time"] - born, species=[f"genus {n}" for n in range(len(born))])
-    walk = {"time": -np.arange(4000) / 8, "level": rng.normal(size=4000).cumsum()}
+    walk = {"time": -np.arange(16_000) / 32, "level": rng.normal(size=16_000).cumsum()}
     run = ecosim.observed(events=frame, series=walk)
     assert_near(lifetimes([run]), "exponent", -1.3, 0.01)
     assert_near(psd([run]), "level_slope", -2, 0.1)

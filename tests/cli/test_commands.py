@@ -15,7 +15,7 @@ def test_init_never_overwrites_and_check_reads_what_it_wrote(desk):
     assert "exists already" in desk.ecosim("init", "mine.yaml", code=2)
     assert (desk.root / "mine.yaml").read_text() == "mine"
     checked = json.loads(desk.ecosim("check", "campaign.yaml", "--json"))
-    assert (checked["runs"], checked["done"], checked["jobs"]) == (3 * 9 * 4 + 2 * 3, 0, 1)
+    assert (checked["runs"], checked["done"], checked["jobs"]) == (3 * 9 * 4 + 2 * 3 + 3 * 4 * 6, 0, 1)
     assert "core-hours" in desk.ecosim("check", "campaign.yaml")
     assert "simulate" in desk.ecosim("run", "campaign.yaml", "-n")
     assert not list(desk.root.glob("results/*/[!.]*"))

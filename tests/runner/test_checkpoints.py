@@ -15,7 +15,7 @@ from ecosim.store.folder import Folder
 from ecosim.store.pieces import Pieces
 
 DYNAMIC = {
-    "network": {"N": 300, "warmup": 100, "duration": 1.5e4 + 0.3},
+    "network": {"N": 300, "warmup": 100, "duration": 6e4 + 0.3},
     "chain": {"N": 300, "warmup": 100, "duration": 3 * 10**6},
     "tangled_a": {"warmup": 100, "duration": 70_001, "community_every": 20_000},
     "tangled_b": {"warmup": 100, "duration": 70_001, "community_every": 20_000},
@@ -27,7 +27,15 @@ DYNAMIC = {
         "connectance": 0.2,
     },
 }
-MODELS = DYNAMIC | {"invasion": {"draws": 1500}, "may": {"N": 40, "draws": 200}}
+CHANGED = {
+    name: {"changes": [{"at": 300, "remove": "random"}, {"at": 800, "set": values}]}
+    for name, values in {
+        "network": {"z": 5},
+        "chain": {"threshold": 1e-4},
+        "holling": {"resource": 9000},
+    }.items()
+}
+MODELS = DYNAMIC | {"invasion": {"draws": 4000}, "may": {"N": 40, "draws": 200}}
 
 
 @pytest.fixture
@@ -47,9 +55,9 @@ def pause(folder, item):
         Executor(folder, must_stop=lambda: True).run(item)
 
 
-@pytest.mark.parametrize("model", MODELS)
-def test_a_run_stopped_after_every_chunk_has_the_same_bits(folder, model):
-    item = Item(make_spec(model, 1, 0, MODELS[model]), 0)
+@pytest.mark.parametrize(("model", "changes"), [*((name, {}) for name in MODELS), *CHANGED.items()])
+def test_a_run_stopped_after_every_chunk_has_the_same_bits(folder, model, changes):
+    item = Item(make_spec(model, 1, 0, MODELS[model] | changes), 0)
     for stops in itertools.count():
         try:
             run = stored(folder, item, must_stop=lambda: True)
@@ -59,10 +67,12 @@ def test_a_run_stopped_after_every_chunk_has_the_same_bits(folder, model):
         return
 
 
-@pytest.mark.parametrize("model", DYNAMIC)
-def test_a_longer_run_goes_on_from_a_shorter_one(folder, model):
-    short = stored(folder, Item(make_spec(model, 1, 0, DYNAMIC[model] | {"duration": 777}), 0))
-    run = stored(folder, Item(make_spec(model, 1, 0, DYNAMIC[model]), 0, (short.run_id, short.run_id)))
+@pytest.mark.parametrize(("model", "changes"), [*((name, {}) for name in DYNAMIC), *CHANGED.items()])
+def test_a_longer_run_goes_on_from_a_shorter_one(folder, model, changes):
+    short = stored(folder, Item(make_spec(model, 1, 0, DYNAMIC[model] | changes | {"duration": 777}), 0))
+    run = stored(
+        folder, Item(make_spec(model, 1, 0, DYNAMIC[model] | changes), 0, (short.run_id, short.run_id))
+    )
     assert run.provenance["continued_from"] == short.run_id and contents(run) == contents(afresh(run))
 
 

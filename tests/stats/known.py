@@ -7,6 +7,7 @@ from scipy import signal
 from scipy.special import expit
 
 from ecosim import stats
+from ecosim.stats import responses
 
 EVENTS = 40_000
 POWER_LAWS = ("power law", "power law with cut-off")
@@ -122,7 +123,58 @@ def scaling_cases(name, shape, correction=0.0, **options):
 
 ANY = (0, 1)
 RAMP = np.linspace(0, 1, 1000, endpoint=False)
+
+
+def onset_cases(name, rise, exponent, **options):
+    """Nine places, each with 3% noise in every replicate. The onset is at 2."""
+    distance = np.geomspace(0.02, 0.5, 9)
+
+    def fit(rng, replicates):
+        values = rise(distance) * (1 + 0.03 * rng.normal(size=(replicates, 9)))
+        errors = values.std(axis=0, ddof=1) / np.sqrt(replicates)
+        return stats.onset(2 + distance, values.mean(axis=0), errors, replicates - 1)
+
+    yield Case("onset", f"{name}: critical point", 2, lambda *draw: fit(*draw).critical, 0.02, **options)
+    yield Case("onset", f"{name}: exponent", exponent, lambda *draw: fit(*draw).exponent, 0.3, **options)
+
+
+def decaying(rng, replicates):
+    """dρ/dt = (x - 2) ρ - ρ², from 1, with noise that wanders along each replicate."""
+    times, x = 2.0 ** np.arange(2, 10), 2 + np.linspace(-0.0065, 0.0085, 6)[:, None]
+    exact = 1 / (np.exp((2 - x) * times) + np.expm1((2 - x) * times) / (2 - x))
+    noise = 0.02 * rng.normal(size=(6, replicates, 8)).cumsum(axis=2)
+    return stats.decay(times, x[:, 0], exact[:, None] * (1 + noise))
+
+
+def responding(rng, replicates, effect):
+    """Twins that drift apart, so that their difference grows noisier."""
+    times = np.arange(1.0, 2001)
+    noise = np.array([relaxing(rng, 20, 2000) for _ in range(replicates)])
+    table, edges = effect(times) + 0.1 * noise / noise.std() * -np.expm1(-times / 50), responses.blocks(2000)
+    times, table = (
+        np.add.reduceat(values, edges[:-1], axis=-1) / np.diff(edges) for values in (times, table)
+    )
+    return responses.response(times, table)
+
+
+def response_case(name, truth, effect, quantity="largest", **options):
+    return Case(
+        "response", name, truth, lambda *draw: getattr(responding(*draw, effect), quantity), **options
+    )
+
+
 CASES = [
+    *onset_cases("d^0.28", lambda d: d**0.28, 0.28),
+    *onset_cases("d / (1 + 2d)", lambda d: d / (1 + 2 * d), 1),
+    *onset_cases("d²", np.square, 2),
+    *onset_cases("d (1 - √d / 2)", lambda d: d * (1 - np.sqrt(d) / 2), 1),
+    Case("decay", "mean field: critical point", 2, lambda *draw: decaying(*draw).critical, 0.002, ANY),
+    Case("decay", "mean field: δ", 1, lambda *draw: decaying(*draw).height_exponent, 0.15, ANY),
+    Case("decay", "mean field: β", 1, lambda *draw: decaying(*draw).order_exponent, 0.4, ANY),
+    response_case("no effect", 0, np.zeros_like),
+    response_case("a lasting step", 0.3, lambda t: 0.3 + 0 * t, widest=0.03),
+    response_case("a late bump", -0.5, lambda t: -0.5 * t / 200 * np.exp(1 - t / 200), widest=0.05),
+    response_case("a fading effect: recovery", 101, lambda t: np.exp(-t / 100), "recovery", widest=20),
     Case("mean", "normal", 3, lambda rng, n: stats.mean(rng.normal(3, 1, n))),
     Case("mean", "uniform", 0.5, lambda rng, n: stats.mean(rng.random(n))),
     Case("mean", "skewed, as a gamma law of shape 4", 4, lambda rng, n: stats.mean(rng.gamma(4, size=n))),

@@ -9,6 +9,7 @@ from scipy.stats import binom
 
 REPLICATES = (2, 3, 5)
 TRIALS = {"mean": 1000, "drift": 400, "limit": 100, "spectrum": 40, "tail": 20, "scaling": 14}
+TRIALS |= {"onset": 60, "decay": 14, "response": 100}
 
 
 def measure(case, scale=1):

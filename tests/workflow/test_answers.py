@@ -63,7 +63,7 @@ def test_a_running_or_stopped_campaign_loads_and_reports_what_it_has(desk):
         assert desk.load().analysis("s", "curve")["curves"]["x"].tolist() == [1, 2]
     gate.unlink()
     assert desk.run() == 1 and "Partial" not in (desk.folder / "report.html").read_text()
-    assert desk.load().analysis("s", "curve")["curves"]["x"].tolist() == [1, 2, 9]
+    assert sorted(desk.load().analysis("s", "curve")["curves"]["x"]) == [1, 2, 9]
     assert len(early[1].series["place"]) == 30  # followed into its bundle
 
 

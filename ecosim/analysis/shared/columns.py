@@ -76,3 +76,22 @@ def running_mean(values: Array, width: int, places: Array) -> Array:
     inside = (start >= 0) & (start + width <= len(values))
     start = np.where(inside, start, 0)
     return np.where(inside, (sums[np.minimum(start + width, len(values))] - sums[start]) / width, np.nan)
+
+
+def to_the_end(run: Run, column: str, samples: int, once_extinct: float | None = None) -> Array:
+    """The column at a given length. Past a run's end it is NaN, or what the model has after an extinction."""
+    values = np.asarray(run.series[column], float)[:samples]
+    after = declared(run).once_extinct if once_extinct is None else once_extinct
+    return np.append(values, np.full(samples - len(values), after if run.status == EXTINCT else np.nan))
+
+
+def block_averages(values: Array, edges: Array) -> Array:
+    return np.add.reduceat(values[: edges[-1]], edges[:-1]) / np.diff(edges)
+
+
+def sample_times(runs: Sequence[Run]) -> Array:
+    """Those of the longest run, carried on to the end if even that died out."""
+    run = max(runs, key=lambda run: len(run.series["time"]))
+    if run.status != EXTINCT or "sample_every" not in (p := run.parameters):
+        return np.asarray(run.series["time"], float)
+    return p.get("warmup", 0) + p["sample_every"] * np.arange(1.0, p["duration"] // p["sample_every"] + 1)

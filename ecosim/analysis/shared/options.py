@@ -13,3 +13,4 @@ Replicate = Annotated[Whole, Field(ge=0)]
 Count = Annotated[Whole, Field(ge=1)]
 Bins = Annotated[Whole, Field(ge=2, le=1_000_000)]
 Columns = Annotated[tuple[str, ...], Field(min_length=1)]
+Levels = dict[str, Number]  # by column

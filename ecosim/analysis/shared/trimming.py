@@ -12,7 +12,15 @@ from ecosim._typing import Array
 from ecosim.analysis.shared.columns import declared
 from ecosim.run import FAILED, Columns, Run
 
-_IN_RECORDED_TIME = ("events", "series", "arrivals", "mutations", "communities", "community_links")
+_IN_RECORDED_TIME = (
+    "events",
+    "removals",
+    "series",
+    "arrivals",
+    "mutations",
+    "communities",
+    "community_links",
+)
 
 
 class _Later(Mapping[str, Array]):

@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from ecosim.models import costs
-from ecosim.models.base import Chunk, Column, Cost, Model, Outcome, Parameters, State
+from ecosim.models.base import Array, Chunk, Column, Cost, Outcome, Parameters, State
+from ecosim.models.changes import Changing, ChangingParameters, removal_columns
 from ecosim.values import Number, Whole
 
 Step = Annotated[Whole, Field(ge=0, le=10**13)]
@@ -15,7 +16,8 @@ _TIME = Column("i8", "step, counted from the start of the warm-up")
 _SPECIES = Column("i4", "place in the chain, from 1 at the bottom")
 
 
-class ChainParameters(Parameters):
+class ChainParameters(ChangingParameters):
+    changeable = ("mutation_rate", "threshold")
     stream_neutral = (*Parameters.stream_neutral, "snapshot_times")
 
     N: Whole = Field(100, ge=1, le=1_000_000)
@@ -38,7 +40,7 @@ class ChainParameters(Parameters):
     """Steps at which every k is stored, in the warm-up too."""
 
 
-class Chain(Model[ChainParameters]):
+class Chain(Changing[ChainParameters]):
     """A food chain of N species in discrete time, with extinctions and mutations (Abramson)."""
 
     name = "chain"
@@ -51,6 +53,9 @@ class Chain(Model[ChainParameters]):
             "lifetime": Column("i8", "steps since the species arose by extinction or mutation"),
         },
         "mutations": {"time": _TIME, "species": _SPECIES},
+        "removals": removal_columns(
+            "i8", species=_SPECIES, age=Column("i8", "steps since the species arose")
+        ),
         "series": {
             "time": _TIME,
             "population": Column("f8", "total population"),
@@ -81,10 +86,29 @@ class Chain(Model[ChainParameters]):
 
         return driver.start(p, seed)
 
-    def advance(self, p: ChainParameters, state: State) -> Chunk:
+    def now(self, state: State) -> float:
+        return state["clock"]["time"][0]
+
+    def advance_until(self, p: ChainParameters, state: State, stop: float) -> Chunk:
         from ecosim.models.chain import driver
 
-        return driver.advance(p, state, self.records)
+        return driver.advance(p, state, self.records, stop)
+
+    def abundances(self, p: ChainParameters, state: State) -> Array:
+        from ecosim.models.chain.driver import in_order
+
+        return in_order(state["n"])[: p.N]
+
+    def remove(self, p: ChainParameters, state: State, places: Array) -> dict[str, Array]:
+        from ecosim.models.chain.kernel import replace_all
+
+        ages = self.now(state) - state["born"][places]
+        replace_all(state["n"], state["k"], state["born"], state["rng"], places, int(self.now(state)))
+        return {"species": places + 1, "age": ages}
+
+    def adjust(self, before: ChainParameters, after: ChainParameters, state: State) -> None:
+        if after.mutation_rate != before.mutation_rate:
+            state["clock"]["next_mutation"] = 0  # to be drawn again
 
     def finish(self, p: ChainParameters, state: State) -> Outcome:
         from ecosim.models.chain.driver import in_order

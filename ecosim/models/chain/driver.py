@@ -46,11 +46,13 @@ def start(p: ChainParameters, seed: np.random.SeedSequence) -> State:
     }
 
 
-def advance(p: ChainParameters, state: State, columns: dict[str, dict[str, Column]]) -> Chunk:
+def advance(
+    p: ChainParameters, state: State, columns: dict[str, dict[str, Column]], until: float = np.inf
+) -> Chunk:
     clock, end = state["clock"][0], p.warmup + p.duration
     n, k = state["n"], state["k"] = aligned(state["n"]), aligned(state["k"])
     due = p.snapshot_times[clock["snapshots"] :][:1]
-    stop = min(end, int(clock["time"]) + _CHUNK_WORK // (p.N + 20), *due)
+    stop = int(min(end, until, int(clock["time"]) + _CHUNK_WORK // (p.N + 20), *due))
     out = kernel.Output(
         *(np.empty(2 * max(p.N, 1 << 15), row_dtype(columns[name])) for name in kernel.Output._fields)
     )

@@ -51,6 +51,12 @@ def _replace(n: Array, k: Array, born: Array, rng: Array, species: int, time: in
     born[species] = time
 
 
+@kernel
+def replace_all(n: Array, k: Array, born: Array, rng: Array, places: Array, time: int) -> None:
+    for species in places:
+        _replace(n, k, born, rng, species, time)
+
+
 @inline
 def _list_extinct(n: Array, threshold: float, dying: Array) -> int:
     rows, count = len(n) - 1, 0
@@ -97,7 +103,7 @@ def advance(
     clock.event_rows = clock.mutation_rows = clock.series_rows = 0
     store(k, (len(k) - 1) * LANES, shift_down(load(k, 0), splat(0.0)))
     if not clock.next_mutation:
-        clock.next_mutation = 1 + failures_before_success(rng, scale)
+        clock.next_mutation = clock.time + 1 + failures_before_success(rng, scale)
     while clock.time < stop and 2 * max(clock.event_rows, clock.mutation_rows, clock.series_rows) < len(
         out.events
     ):

@@ -6,7 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from ecosim.models import costs
-from ecosim.models.base import Chunk, Column, Cost, Model, Outcome, State
+from ecosim.models.base import Array, Chunk, Column, Cost, Outcome, State
+from ecosim.models.changes import Changing, removal_columns
 from ecosim.models.network.parameters import NetworkParameters
 
 _MEANS = {
@@ -18,7 +19,7 @@ _MEANS = {
 }
 
 
-class Network(Model[NetworkParameters]):
+class Network(Changing[NetworkParameters]):
     """One prey and N predators that compete on an evolving network (Coppex, Droz and Lipowski)."""
 
     name = "network"
@@ -31,6 +32,11 @@ class Network(Model[NetworkParameters]):
             "trait": Column("f8", "trait k of the species"),
             "degree": Column("i4", "links of the species at its extinction"),
         },
+        "removals": removal_columns(
+            "f8",
+            species=Column("i4", "niche of the species, from 0"),
+            age=Column("f8", "time since the species took the niche"),
+        ),
         "series": {
             "time": Column("f8", "time since the start of the warm-up"),
             "prey": Column("f8", "prey density"),
@@ -79,15 +85,33 @@ class Network(Model[NetworkParameters]):
 
         return driver.start(p, seed)
 
-    def advance(self, p: NetworkParameters, state: State) -> Chunk:
+    def now(self, state: State) -> float:
+        return state["clock"]["time"][0]
+
+    def advance_until(self, p: NetworkParameters, state: State, stop: float) -> Chunk:
         from ecosim.models.network import driver
 
-        return driver.advance(p, state, self.records)
+        return driver.advance(p, state, self.records, stop=stop)
+
+    def abundances(self, p: NetworkParameters, state: State) -> Array:
+        return state["density"][: p.N]
+
+    def remove(self, p: NetworkParameters, state: State, places: Array) -> dict[str, Array]:
+        from ecosim.models.network import driver
+
+        ages = self.now(state) - state["born"][places]
+        driver.disturb(p, state, places)
+        return {"species": places, "age": ages}
+
+    def adjust(self, before: NetworkParameters, after: NetworkParameters, state: State) -> None:
+        from ecosim.models.network import driver
+
+        driver.disturb(after, state, np.zeros(0, np.int64))
 
     def finish(self, p: NetworkParameters, state: State) -> Outcome:
         from ecosim.models.network import driver
 
-        records = driver.advance(p, state, self.records, finishing=True).records
+        records = driver.advance(self.in_force(p, state), state, self.records, finishing=True).records
         clock = state["clock"][0]
         samples = int(clock["samples"]) or math.nan
         records["final"] = {

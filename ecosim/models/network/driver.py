@@ -1,20 +1,23 @@
 """Lays out the network model's state, and hands it to the kernel."""
 
 import math
+import zlib
 
 import numpy as np
 
+from ecosim._typing import Array
 from ecosim.errors import RunFailedError
 from ecosim.kernels import tableau
 from ecosim.kernels.random import new_generator
 from ecosim.kernels.simd import WIDE, aligned, aligned_zeros
 from ecosim.models.base import Chunk, Column, State, row_dtype, rows
+from ecosim.models.changes import stages
 from ecosim.models.network import kernel
 from ecosim.models.network.graph import NONE, Graph
 from ecosim.models.network.integrator import ROWS, System
 from ecosim.models.network.parameters import TRAIT_EXPONENTS, NetworkParameters
 from ecosim.models.network.repair import new_patches
-from ecosim.models.network.species import Nursery, Species, populate
+from ecosim.models.network.species import Nursery, Species, populate, renew
 from ecosim.models.network.stepping import Stepper
 from ecosim.values import arithmetic
 
@@ -31,6 +34,7 @@ _COUNTS = [
     "attempts",
     "rejections",
     "repairs",
+    "signature",
 ]
 _CLOCK = np.dtype([(name, "f8") for name in _TIMES + _SUMS] + [(name, "i8") for name in _COUNTS])
 _SINGLE_FROM = 1e-5  # the least tolerance that single-precision stages keep
@@ -46,9 +50,12 @@ def _allows_single(p: NetworkParameters) -> bool:
 
 def _stepper(p: NetworkParameters, species: Species) -> Stepper:
     adaptive, width, real = p.integrator == "adaptive", len(species.trait), species.lean.dtype
-    weights = tableau.WEIGHTS if adaptive else _RK4
+    weights = tableau.WEIGHTS if adaptive else np.pad(_RK4, ((0, 0), (0, tableau.STAGES - len(_RK4))))
     # The odd vector keeps the rows off the same cache sets.
-    rows, crowds = aligned_zeros(ROWS, width + 2 * WIDE, dtype=real), aligned_zeros(2 * width, dtype=real)
+    rows, weighted = (
+        aligned_zeros(ROWS, width + 2 * WIDE, dtype=real),
+        aligned_zeros(width + WIDE, dtype=real),
+    )
     method = (adaptive, p.tolerance, weights.astype(real), np.round(weights.sum(axis=1), 15))
     system = System(
         p.N,
@@ -56,8 +63,8 @@ def _stepper(p: NetworkParameters, species: Species) -> Stepper:
         2 * math.pi / p.period,
         *method,
         rows,
-        crowds,
-        np.zeros(tableau.STAGES),
+        weighted,
+        np.zeros(tableau.STAGES + 2),
         np.zeros(p.N + 1, np.int32),
     )
     most = p.N // _SPECIES_PER_REPAIR * (adaptive and p.N >= 10 * _SPECIES_PER_REPAIR)
@@ -79,12 +86,21 @@ def _views(state: State) -> tuple[Species, Graph]:
     )
 
 
+def _sign(state: State) -> None:
+    """The state holds slopes too, which a subclass that edits the densities would leave out of date."""
+    state["clock"]["signature"] = zlib.crc32(state["density"].data)
+
+
+def _first_step(p: NetworkParameters) -> float:
+    return 0.1 if p.integrator == "adaptive" else p.step
+
+
 def start(p: NetworkParameters, seed: np.random.SeedSequence) -> State:
-    padded, halves = -(-p.N // WIDE) * WIDE, 2 * p.N * math.ceil(p.z)
+    padded, halves = -(-p.N // WIDE) * WIDE, 2 * p.N * math.ceil(max(stage.z for stage, _ in stages(p)))
     state: State = {name: np.zeros(padded) for name in Species._fields}
     state |= {
         "density": np.ones(padded + WIDE),
-        "lean": np.zeros((4, padded), np.float32 if _allows_single(p) else float),
+        "lean": np.zeros((5, padded), np.float32 if _allows_single(p) else float),
         "links": np.zeros(1, np.int64),
         "ends": np.zeros(halves, np.uint32),
         "following": np.zeros(halves, np.int32),
@@ -92,23 +108,40 @@ def start(p: NetworkParameters, seed: np.random.SeedSequence) -> State:
         "first": np.full(p.N, NONE, np.int32),
         "degree": np.zeros(p.N, np.int32),
         "scratch": np.zeros(p.N, np.int32),
+        "seats": np.full((padded // WIDE, round(p.z), WIDE), padded, np.uint32),
+        "standing": np.zeros((halves + 1, 3), np.int32),
+        "standing_at": np.zeros(halves, np.int32),
         "trait_counts": np.zeros(_TRAIT_BINS, np.int64),
         "degree_counts": np.zeros(p.N, np.int64),
         "rng": new_generator(seed),
         "clock": np.zeros(1, _CLOCK),
     }
-    state["clock"]["step"] = 0.1 if p.integrator == "adaptive" else p.step
+    state["clock"]["step"] = _first_step(p)
     populate(*_views(state), _nursery(p), state["rng"])
+    _sign(state)
     return state
 
 
+def disturb(p: NetworkParameters, state: State, removed: Array) -> None:
+    """Let every species follow `p` from now on, and give the niches of the removed ones to newcomers."""
+    renew(*_views(state), _nursery(p), state["rng"], removed.astype(np.int64), state["clock"]["time"][0])
+    state["clock"]["step"] = _first_step(p)
+    _sign(state)
+
+
 def advance(
-    p: NetworkParameters, state: State, columns: dict[str, dict[str, Column]], finishing: bool = False
+    p: NetworkParameters,
+    state: State,
+    columns: dict[str, dict[str, Column]],
+    finishing: bool = False,
+    stop: float = math.inf,
 ) -> Chunk:
+    if state["clock"]["signature"] != zlib.crc32(state["density"].data):
+        disturb(p, state, np.zeros(0))
     species, graph = _views(state)
     width, end, adaptive = len(species.density), p.warmup + p.duration, p.integrator == "adaptive"
     samples = math.floor(p.duration / p.sample_every * (1 + 1e-14))
-    rules = kernel.Rules(p.threshold, p.max_wait, p.warmup, end, p.sample_every, samples)
+    rules = kernel.Rules(p.threshold, p.max_wait, p.warmup, min(stop, end), p.sample_every, samples, end)
     work = kernel.Work(
         aligned_zeros(width),
         aligned_zeros(width),
@@ -136,8 +169,9 @@ def advance(
         out,
         state["clock"],
         steps,
-        finishing,
+        finishing or stop < end,
     )
+    _sign(state)
     clock = state["clock"][0]
     if status == kernel.NOT_FINITE:
         advice = "check growth and death" if adaptive else "use a smaller step, or the adaptive integrator"
@@ -146,4 +180,6 @@ def advance(
         "events": rows(out.events, clock["event_rows"]),
         "series": rows(out.series, clock["series_rows"]),
     }
-    return Chunk(records, 1.0 if status == kernel.AT_END else min(clock["time"] / end, 1 - 1e-9))
+    return Chunk(
+        records, 1.0 if status == kernel.AT_END and stop > end else min(clock["time"] / end, 1 - 1e-9)
+    )

@@ -1,7 +1,8 @@
 """The competition network: a packed edge list, with each species' links chained through it.
 
 Link e has the halves 2e and 2e + 1, and `ends[half]` is the species at that end.
-The integrator streams over `ends`; the chains make an edit cost O(degree).
+The chains make an edit cost O(degree). The integrator reads a table with a few seats for each species'
+neighbours, and a list of the halves that found none.
 """
 
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from typing import NamedTuple
 from ecosim._typing import Array
 from ecosim.kernels.jit import inline, routine
 from ecosim.kernels.random import below, uniform
+from ecosim.kernels.simd import WIDE
 
 NONE = -1
 
@@ -21,6 +23,9 @@ class Graph(NamedTuple):
     first: Array  # by species
     degree: Array
     scratch: Array  # by species; all zero between calls
+    seats: Array  # by vector of species, seat and lane. An empty one names a species past the padding
+    standing: Array  # their number, and then for each half with no seat: it, its end, and the other end
+    standing_at: Array  # by half: its place in `standing`, or 0
 
 
 @inline
@@ -45,6 +50,37 @@ def _detach(graph: Graph, half: int) -> None:
     graph.degree[species] -= 1
 
 
+@inline
+def _stand(graph: Graph, half: int, place: int) -> None:
+    graph.standing[place, 0], graph.standing_at[half] = half, place
+    graph.standing[place, 1], graph.standing[place, 2] = graph.ends[half], graph.ends[half ^ 1]
+
+
+@inline
+def _stop_standing(graph: Graph, half: int) -> None:
+    if graph.standing_at[half]:
+        _stand(graph, graph.standing[graph.standing[0, 0], 0], graph.standing_at[half])
+        graph.standing[0, 0] -= 1
+        graph.standing_at[half] = 0
+
+
+@inline
+def seat_neighbours(graph: Graph, species: int) -> None:
+    """To be called once its links have changed."""
+    half = graph.first[species]
+    for seat in range(graph.seats.shape[1]):
+        other = len(graph.seats) * WIDE
+        if half != NONE:
+            _stop_standing(graph, half)
+            other, half = int(graph.ends[half ^ 1]), graph.following[half]
+        graph.seats[species // WIDE, seat, species % WIDE] = other
+    while half != NONE:
+        if not graph.standing_at[half]:
+            graph.standing[0, 0] += 1
+            _stand(graph, half, graph.standing[0, 0])
+        half = graph.following[half]
+
+
 @routine
 def cut_first_link(graph: Graph, species: int) -> int:
     """Remove one link of `species`, and return the neighbour that it led to."""
@@ -54,10 +90,15 @@ def cut_first_link(graph: Graph, species: int) -> int:
     hole, last = half & ~1, 2 * graph.links[0]
     for side in range(2):
         _detach(graph, hole + side)
+        _stop_standing(graph, hole + side)
     if hole != last:
         for side in range(2):
             _detach(graph, last + side)
             _attach(graph, hole + side, int(graph.ends[last + side]))
+        for side in range(2):
+            if graph.standing_at[last + side]:
+                _stand(graph, hole + side, graph.standing_at[last + side])
+                graph.standing_at[last + side] = 0
     return neighbour
 
 

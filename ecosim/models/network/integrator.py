@@ -10,16 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ecosim._typing import Array
-from ecosim.kernels.jit import inline, peek, routine
+from ecosim.kernels.jit import inline
 from ecosim.kernels.simd import (
     WIDE,
     any_beyond,
-    exp,
     fma,
+    gather_wide,
     larger,
     largest,
     load_wide,
     magnitude,
+    rough_exp,
     smaller,
     splat_wide,
     store,
@@ -28,12 +29,13 @@ from ecosim.kernels.simd import (
 )
 from ecosim.kernels.tableau import ERROR, STAGES
 from ecosim.models.network.graph import Graph
-from ecosim.models.network.species import CROWDING, DEATH, GROWTH, WEIGHT, Species
+from ecosim.models.network.species import CROWDING, DEATH, GROWTH, SLOPE, WEIGHT, Species
 
 LAST = STAGES - 1
 # Rows of `rows`, after the slopes of the stages.
-START, FACTOR, MISS = STAGES, STAGES + 1, STAGES + 2
-ROWS = STAGES + 3
+START, FACTOR, MISS, CROWD, ROWS = range(STAGES, STAGES + 5)
+# Entries of `prey`, after its slopes: its density in the latest stage, and Σ f ρ at the step's start.
+LATEST_PREY, EATEN_FIRST = STAGES, STAGES + 1
 FAINT = 1e-19  # a lower density weighs nothing, and would be slow in single precision
 MOST_CHANGE = 6.0  # of ln ρ in one step
 _ERROR = np.array(ERROR)
@@ -49,9 +51,9 @@ class System(NamedTuple):
     tolerance: float
     weights: Array  # the method's tableau
     nodes: Array
-    rows: Array  # by species: slopes of ln ρ; ρ at the start; its factor in an rk4 stage; and the error
-    crowds: Array  # by vector of species: k ρ, and then k ρ + Σ' k ρ, so that both share a cache line
-    prey: Array  # its slope in each stage
+    rows: Array  # by species: slopes of ln ρ; ρ at the start; its factor in rk4; the error; part of Σ k ρ
+    weighted: Array  # k ρ
+    prey: Array  # its slope in each stage, and then the two entries above
     failed: Array  # the species whose error is over the tolerance
 
 
@@ -61,71 +63,104 @@ def prey_growth(system: System, time: float) -> float:
 
 
 @inline
+def _weigh(system: System, weights: Array, stages: int, step: float, row: int) -> None:
+    """Put step × the weighted sum of the first stages in a row. Three go at a time; later weights are 0."""
+    rows, stride = system.rows, system.rows.shape[1]
+    for first in range(0, stages, 3):
+        a, b, c = step * weights[first], step * weights[first + 1], step * weights[first + 2]
+        one, two, three = (
+            first * stride,
+            min(first + 1, stages - 1) * stride,
+            min(first + 2, stages - 1) * stride,
+        )
+        for i in range(0, len(system.weighted) - WIDE, WIDE):
+            change = load_wide(rows, row * stride + i) if first else splat_wide(rows, 0.0)
+            change = fma(load_wide(rows, two + i), b, fma(load_wide(rows, one + i), a, change))
+            store(rows, row * stride + i, fma(load_wide(rows, three + i), c, change))
+
+
+@inline
 def _densities(system: System, species: Species, stage: int, step: float) -> float:
-    """Fill `crowds` for a stage, and return Σ f ρ."""
+    """Fill `weighted` for a stage, and return how much Σ f ρ has grown since the step's start."""
     rows, lean, width = system.rows, species.lean, len(species.trait)
-    stride, eaten = rows.shape[1], splat_wide(species.density, 0.0)
+    stride, eaten = rows.shape[1], splat_wide(rows, 0.0)
+    _weigh(system, system.weights[stage], stage, step, CROWD)
     for i in range(0, width, WIDE):
-        change = splat_wide(rows, 0.0)
-        for earlier in range(stage):
-            change = fma(peek(system.weights[stage], earlier), load_wide(rows, earlier * stride + i), change)
+        change, start = load_wide(rows, CROWD * stride + i), load_wide(rows, START * stride + i)
         if system.adaptive:
-            factor = exp(smaller(larger(change * step, -MOST_CHANGE), MOST_CHANGE))
+            factor = rough_exp(smaller(larger(change, -MOST_CHANGE), MOST_CHANGE))
         else:
-            factor = fma(change, step, 1.0)
+            factor = change + 1.0
             store(rows, FACTOR * stride + i, factor)
-        density = load_wide(rows, START * stride + i) * factor
-        weighted = density * load_wide(lean, WEIGHT * width + i)
-        store(system.crowds, 2 * i, weighted)
-        store(system.crowds, 2 * i + WIDE, weighted)
-        eaten = eaten + density * load_wide(lean, GROWTH * width + i)
+        weighted = start * factor * load_wide(lean, WEIGHT * width + i)
+        store(system.weighted, i, weighted)
+        store(rows, CROWD * stride + i, weighted)
+        eaten = fma(start * factor - start, load_wide(lean, GROWTH * width + i), eaten)
     return total(eaten)
 
 
 @inline
-def _gather(crowds: Array, graph: Graph) -> None:
-    ends, block = graph.ends, np.uint64(~np.uint64(WIDE - 1))
-    for link in range(graph.links[0]):
-        a, b = np.uint64(peek(ends, 2 * link)), np.uint64(peek(ends, 2 * link + 1))
-        a, b = a + (a & block), b + (b & block)
-        from_a, from_b = crowds[a], crowds[b]
-        crowds[a + np.uint64(WIDE)] += from_b
-        crowds[b + np.uint64(WIDE)] += from_a
+def _add_standing(system: System, graph: Graph) -> None:
+    crowd, standing = system.rows[CROWD], graph.standing
+    for place in range(1, standing[0, 0] + 1):
+        row = np.uint64(place)
+        crowd[np.uint32(standing[row, 1])] += system.weighted[np.uint32(standing[row, 2])]
 
 
-@routine
+@inline
 def take_stage(
     system: System, species: Species, graph: Graph, stage: int, time: float, step: float, unseen: float
 ) -> None:
-    """Set the slopes of one stage. `unseen` is any part of Σ f ρ that the rows lack."""
+    """Set the slopes of a stage after the first. `unseen` is any part of Σ f ρ that the rows lack."""
     rows, lean, width, change = system.rows, species.lean, len(species.trait), 0.0
     for earlier in range(stage):
         change += step * system.weights[stage, earlier] * system.prey[earlier]
     factor = math.exp(min(change, MOST_CHANGE)) if system.adaptive else 1 + change
-    prey, eaten = species.density[width] * factor, _densities(system, species, stage, step) + unseen
-    system.prey[stage] = prey_growth(system, time) * (1.0 - prey) - eaten / system.size
-    system.prey[stage] *= 1.0 if system.adaptive else factor
-    _gather(system.crowds, graph)
+    prey, eaten = (
+        species.density[width] * factor,
+        system.prey[EATEN_FIRST] + _densities(system, species, stage, step) + unseen,
+    )
+    slope = prey_growth(system, time) * (1.0 - prey) - eaten / system.size
+    system.prey[stage], system.prey[LATEST_PREY] = slope * (1.0 if system.adaptive else factor), prey
+    _add_standing(system, graph)
+    seats, stride = graph.seats.shape[1], rows.shape[1]
     for i in range(0, width, WIDE):
-        crowd = load_wide(lean, CROWDING * width + i) * load_wide(system.crowds, 2 * i + WIDE)
-        slope = fma(
-            load_wide(lean, GROWTH * width + i) - crowd,
-            prey,
-            load_wide(lean, DEATH * width + i) * (prey - 1.0),
-        )
+        crowd = load_wide(rows, CROWD * stride + i)
+        for seat in range(seats):
+            crowd = crowd + gather_wide(system.weighted, graph.seats, i * seats + seat * WIDE)
+        gain = load_wide(lean, GROWTH * width + i) - load_wide(lean, CROWDING * width + i) * crowd
+        slopes = fma(gain, prey, load_wide(lean, DEATH * width + i) * (prey - 1.0))
         if not system.adaptive:
-            slope = slope * load_wide(rows, FACTOR * rows.shape[1] + i)
-        store(rows, stage * rows.shape[1] + i, slope)
+            slopes = slopes * load_wide(rows, FACTOR * stride + i)
+        store(rows, stage * stride + i, slopes)
 
 
-@routine
-def first_stage(system: System, species: Species, graph: Graph, time: float) -> None:
-    for i in range(0, len(species.trait), WIDE):
-        store(system.rows, START * system.rows.shape[1] + i, larger(load_wide(species.density, i), FAINT))
-    take_stage(system, species, graph, 0, time, 0.0, 0.0)
+@inline
+def keep_last_slopes(system: System, species: Species, prey: float) -> None:
+    """They are the next step's first, once they follow any repair of the prey."""
+    rows, lean, width, stride = system.rows, species.lean, len(species.trait), system.rows.shape[1]
+    last, excess = (len(system.nodes) - 1) * stride, prey / system.prey[LATEST_PREY] - 1
+    for i in range(0, width, WIDE):
+        slopes = load_wide(rows, last + i)
+        if not system.adaptive:
+            slopes = slopes / load_wide(rows, FACTOR * stride + i)
+        store(lean, SLOPE * width + i, fma(slopes + load_wide(lean, DEATH * width + i), excess, slopes))
 
 
-@routine
+@inline
+def first_stage(system: System, species: Species, time: float) -> None:
+    rows, width, eaten = system.rows, len(species.trait), splat_wide(species.density, 0.0)
+    for i in range(0, width, WIDE):
+        store(rows, i, load_wide(species.lean, SLOPE * width + i))
+        store(rows, START * rows.shape[1] + i, larger(load_wide(species.density, i), FAINT))
+        eaten = eaten + load_wide(rows, START * rows.shape[1] + i) * load_wide(
+            species.lean, GROWTH * width + i
+        )
+    system.prey[EATEN_FIRST] = total(eaten)
+    system.prey[0] = prey_growth(system, time) * (1.0 - species.density[width]) - total(eaten) / system.size
+
+
+@inline
 def finish_step(system: System, species: Species, step: float, out: Array) -> tuple[int, float, float]:
     """Put the densities in `out`. Returns how many species failed, the worst error, and the prey's.
 
@@ -133,14 +168,12 @@ def finish_step(system: System, species: Species, step: float, out: Array) -> tu
     """
     rows, width, last = system.rows, len(species.trait), len(system.nodes) - 1
     stride, worst, failures = rows.shape[1], splat_wide(rows, 0.0), 0
+    weights = system.weights[last]
     for i in range(0, width, WIDE):
         change = error = splat_wide(rows, 0.0)
-        for stage in range(last + 1):
+        for stage in range(STAGES):  # a constant, so that it is unrolled
             slope = load_wide(rows, stage * stride + i)
-            change, error = (
-                fma(peek(system.weights[last], stage), slope, change),
-                fma(peek(_ERROR, stage), slope, error),
-            )
+            change, error = fma(weights[stage], slope, change), fma(_ERROR[stage], slope, error)
         change, density = change * step, load_wide(species.density, i)
         if system.adaptive:
             miss = larger(

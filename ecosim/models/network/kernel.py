@@ -10,7 +10,7 @@ from ecosim._typing import Array
 from ecosim.kernels.jit import inline, kernel, routine
 from ecosim.kernels.simd import WIDE, any_below, fma, larger, load_wide, store
 from ecosim.models.network.graph import Graph, largest_cluster
-from ecosim.models.network.integrator import System, first_stage, prey_growth
+from ecosim.models.network.integrator import System, first_stage, keep_last_slopes, prey_growth
 from ecosim.models.network.species import Nursery, Species, replace
 from ecosim.models.network.stepping import STIFF, Stepper, greatest_damping, take_step
 
@@ -23,9 +23,10 @@ class Rules(NamedTuple):
     threshold: float
     max_wait: float
     warmup: float
-    end: float
+    end: float  # of the run, or of its stage
     sample_every: float
     samples: int
+    latest_sample: float
 
 
 class Work(NamedTuple):
@@ -42,7 +43,7 @@ class Output(NamedTuple):
     degree_counts: Array
 
 
-@routine
+@inline
 def _aim(system: System, species: Species, rules: Rules, work: Work, step: float) -> float:
     """Shorten the step to end just after the extinctions that the present rates foretell."""
     found, first = 0, math.inf
@@ -88,7 +89,7 @@ def _crossing_time(before: float, after: float, rate_before: float, rate_after: 
     return s
 
 
-@routine
+@inline
 def _find_extinctions(system: System, species: Species, rules: Rules, work: Work, step: float) -> int:
     found = 0
     for block in range(0, len(species.trait), WIDE):
@@ -152,7 +153,7 @@ def _record_event(species: Species, graph: Graph, i: int, time: float, clock: An
 def _next_sample(rules: Rules, clock: Any) -> float:
     if clock.samples == rules.samples:
         return math.inf
-    return min(rules.warmup + (clock.samples + 1) * rules.sample_every, rules.end)
+    return min(rules.warmup + (clock.samples + 1) * rules.sample_every, rules.latest_sample)
 
 
 @inline
@@ -190,9 +191,9 @@ def advance(
     """Take up to `steps` steps. The one that would pass `rules.end` is left for a `finishing` call."""
     clock, system = clocks[0], stepper.system
     clock.event_rows = clock.series_rows = 0
-    first_stage(system, species, graph, clock.time)
     for _ in range(steps):
         now = clock.time
+        first_stage(system, species, now)
         step = _aim(system, species, rules, work, clock.step) if system.adaptive else clock.step
         if system.adaptive and not len(stepper.held):
             step = min(step, STIFF / 2 / greatest_damping(system, species))
@@ -213,6 +214,7 @@ def advance(
         if now + step > rules.end and not finishing:
             return AT_END
 
+        keep_last_slopes(system, species, work.proposed[len(species.trait)])
         stop = min(now + step, rules.end)
         done = 0
         while True:
@@ -241,7 +243,6 @@ def advance(
             replace(species, graph, nursery, rng, work.dying[n], stop)
         if ended:
             return AT_END
-        first_stage(system, species, graph, stop)
         if system.adaptive:
             clock.step = min(_next_step(stepper, step, error, worst, repairs), 3 * clock.step, MAX_STEP)
             if done and not len(stepper.held):  # the last step's error knows nothing of the newcomers

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ecosim.models.base import ParameterError, Parameters
+from ecosim.models.changes import ChangingParameters
 from ecosim.values import Number, Whole, Word, to_number, to_word
 from ecosim.values.arithmetic import parse
 
@@ -43,7 +44,8 @@ def _formula_fault(text: str, trait: float | None) -> str | None:
 Formula = Annotated[str, BeforeValidator(_to_formula)]
 
 
-class NetworkParameters(Parameters):
+class NetworkParameters(ChangingParameters):
+    changeable = ("z", "growth", "death", "traits", "amplitude", "period", "threshold")
     alters_path = ("integrator", "tolerance", "step", "max_wait")
     stream_neutral = (*Parameters.stream_neutral, *alters_path)
 

@@ -13,7 +13,7 @@ from ecosim._typing import Array
 from ecosim.kernels.jit import inline, routine
 from ecosim.kernels.tableau import DENSE, ERROR, NODES, STAGES, WEIGHTS
 from ecosim.models.network.graph import NONE, Graph
-from ecosim.models.network.integrator import LAST, MOST_CHANGE, START, System
+from ecosim.models.network.integrator import LAST, LATEST_PREY, MOST_CHANGE, START, System
 from ecosim.models.network.species import CROWDING, DEATH, GROWTH, WEIGHT, Species
 
 _ERROR, _NODES = np.array(ERROR), np.array(NODES)
@@ -216,5 +216,11 @@ def repair(
         unseen += species.growth[i] * (values[place, EATEN] - _eaten_in_long_step(system, i, span))
     for place in range(patches.enrolled[0]):
         i = patches.members[place]
-        out[i], system.rows[LAST, i] = species.density[i] * math.exp(values[place, _LOG]), values[place, LAST]
+        density, half = species.density[i] * math.exp(values[place, _LOG]), graph.first[i]
+        push = system.prey[LATEST_PREY] * species.lean[WEIGHT, i] * (density - out[i])
+        out[i], system.rows[LAST, i] = density, values[place, LAST]
+        while half != NONE:
+            other, half = graph.ends[half ^ 1], graph.following[half]
+            if not patches.places[other]:
+                system.rows[LAST, other] -= push * species.lean[CROWDING, other]
     return work, -unseen / system.size

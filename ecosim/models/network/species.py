@@ -6,10 +6,11 @@ from typing import NamedTuple
 from ecosim._typing import Array
 from ecosim.kernels.jit import inline, kernel, routine
 from ecosim.kernels.random import uniform
-from ecosim.models.network.graph import NONE, Graph, add_links, cut_first_link
+from ecosim.models.network.graph import NONE, Graph, add_links, cut_first_link, seat_neighbours
 from ecosim.values import arithmetic as op
 
-WEIGHT, GROWTH, DEATH, CROWDING = range(4)  # k, f, d and f / (k + Σ' k), with k in units of its scale
+# k in units of its scale; f; d; f / (k + Σ' k); and the present slope of ln ρ.
+WEIGHT, GROWTH, DEATH, CROWDING, SLOPE = range(5)
 
 
 class Species(NamedTuple):
@@ -20,7 +21,7 @@ class Species(NamedTuple):
     growth: Array  # f(k)
     death: Array  # d(k)
     born: Array
-    lean: Array  # the rows below, in the precision of the stages
+    lean: Array  # the rows above, in the precision of the stages
 
 
 class Nursery(NamedTuple):
@@ -77,27 +78,36 @@ def _unary(code: float, x: float) -> float:
 
 
 @routine
-def _draw(species: Species, nursery: Nursery, rng: Array, i: int) -> None:
-    k = uniform(rng)
-    if nursery.trait_exponent != 1:
-        k = nursery.trait_scale * k**nursery.trait_exponent
-    species.trait[i] = k
+def _express(species: Species, nursery: Nursery, i: int) -> None:
+    """Set all that follows from the trait."""
+    k = species.trait[i]
     species.growth[i] = evaluate(nursery.growth, k, nursery.stack)
     species.death[i] = evaluate(nursery.death, k, nursery.stack)
-    species.density[i] = uniform(rng)
-    species.lean[WEIGHT, i] = max(k / nursery.trait_scale, 1e-18)  # single precision holds no less
+    species.lean[WEIGHT, i] = min(max(k / nursery.trait_scale, 1e-18), 1e18)  # as single precision allows
     species.lean[GROWTH, i], species.lean[DEATH, i] = species.growth[i], species.death[i]
 
 
 @routine
+def _draw(species: Species, nursery: Nursery, rng: Array, i: int) -> None:
+    k = uniform(rng)
+    species.trait[i] = k if nursery.trait_exponent == 1 else nursery.trait_scale * k**nursery.trait_exponent
+    species.density[i] = uniform(rng)
+    _express(species, nursery, i)
+
+
+@routine
 def _reweigh(species: Species, graph: Graph, i: int) -> None:
+    """Set all that follows from its neighbours."""
     # Summed afresh: subtracting a large trait would leave a tiny one with few correct digits.
-    traits = 0.0 + species.lean[WEIGHT, i]
-    half = graph.first[i]
+    traits, prey = 0.0 + species.lean[WEIGHT, i], species.density[len(species.trait)]
+    crowd, half = traits * species.density[i], graph.first[i]
     while half != NONE:
-        traits += species.lean[WEIGHT, graph.ends[half ^ 1]]
-        half = graph.following[half]
+        other, half = graph.ends[half ^ 1], graph.following[half]
+        traits += species.lean[WEIGHT, other]
+        crowd += species.lean[WEIGHT, other] * species.density[other]
     species.lean[CROWDING, i] = species.lean[GROWTH, i] / traits
+    species.lean[SLOPE, i] = prey * species.growth[i] * (1 - crowd / traits) + (prey - 1) * species.death[i]
+    seat_neighbours(graph, i)
 
 
 @routine
@@ -121,6 +131,16 @@ def populate(species: Species, graph: Graph, nursery: Nursery, rng: Array) -> No
         _draw(species, nursery, rng, i)
     for i in range(size):
         add_links(graph, rng, i, nursery.z / 2)
+    species.density[len(species.trait)] = uniform(rng)
     for i in range(size):
         _reweigh(species, graph, i)
-    species.density[len(species.trait)] = uniform(rng)
+
+
+@kernel
+def renew(species: Species, graph: Graph, nursery: Nursery, rng: Array, removed: Array, time: float) -> None:
+    for i in range(len(graph.first)):
+        _express(species, nursery, i)
+    for i in range(len(graph.first)):
+        _reweigh(species, graph, i)
+    for i in removed:
+        replace(species, graph, nursery, rng, i, time)

@@ -11,7 +11,7 @@ from ecosim._typing import Array
 from ecosim.kernels.jit import inline, routine
 from ecosim.kernels.simd import WIDE, any_beyond, larger, largest, load_wide, splat_wide
 from ecosim.models.network.graph import NONE, Graph
-from ecosim.models.network.integrator import START, System, finish_step, take_stage
+from ecosim.models.network.integrator import EATEN_FIRST, START, System, finish_step, take_stage
 from ecosim.models.network.repair import (
     EATEN,
     MOMENT,
@@ -61,7 +61,7 @@ def _shift(stepper: Stepper, i: int, slope: float) -> None:
     stepper.system.rows[0, i] += slope
 
 
-@routine
+@inline
 def _hold(stepper: Stepper, species: Species, graph: Graph, step: float) -> tuple[int, float]:
     """Returns the number held, and the first moment of their Σ f ρ. Any that find no room fail later."""
     system, patches, lean, count, moment = stepper.system, stepper.patches, species.lean, 0, 0.0
@@ -84,6 +84,7 @@ def _hold(stepper: Stepper, species: Species, graph: Graph, step: float) -> tupl
                 count += 1
                 fall, half = species.density[i] - system.rows[START, i], graph.first[i]
                 system.prey[0] += species.growth[i] * fall / system.size
+                system.prey[EATEN_FIRST] -= species.growth[i] * fall
                 _shift(stepper, i, 0.0)
                 while half != NONE:
                     other, half = graph.ends[half ^ 1], graph.following[half]
@@ -101,12 +102,8 @@ def take_step(
 
     Returns the error that is left and the worst before any repair, over the tolerance; and the repair's work.
     """
-    system, patches, rows, first = (
-        stepper.system,
-        stepper.patches,
-        stepper.system.rows,
-        stepper.system.prey[0],
-    )
+    system, patches, rows = stepper.system, stepper.patches, stepper.system.rows
+    first, eaten = system.prey[0], system.prey[EATEN_FIRST]
     held, moment = _hold(stepper, species, graph, step)
     for stage in range(len(system.nodes)):
         node = system.nodes[stage]
@@ -133,7 +130,7 @@ def take_step(
         rows[START, stepper.held[n]] = species.density[stepper.held[n]]
     for place in range(int(stepper.saved[0, 0]), 0, -1):
         rows[0, int(stepper.saved[place, 0])] = stepper.saved[place, 1]
-    stepper.saved[0, 0], system.prey[0] = 0, first
+    stepper.saved[0, 0], system.prey[0], system.prey[EATEN_FIRST] = 0, first, eaten
     if not has_room:
         error = max(
             error, (worst if not len(stepper.held) and worst > 1 else 8.0) if system.adaptive else math.inf

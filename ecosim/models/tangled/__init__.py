@@ -6,7 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from ecosim.models import costs
-from ecosim.models.base import Chunk, Column, Cost, Model, Outcome, State
+from ecosim.models.base import Array, Chunk, Column, Cost, Outcome, State
+from ecosim.models.changes import Changing, removal_columns
 from ecosim.models.tangled.parameters import (
     HollingParameters,
     ModelAParameters,
@@ -17,6 +18,7 @@ from ecosim.models.tangled.parameters import (
 _TIME = Column("i8", "generation, counted from the start of the warm-up")
 _GENOME = Column("i4", "genome of the species")
 _PRODUCER = Column("?", "whether the species is a producer")
+_AGE = Column("i8", "generations since the species appeared")
 _MEMBERS = {
     "species": _GENOME,
     "population": Column("i8", "individuals of the species"),
@@ -25,7 +27,7 @@ _MEMBERS = {
 }
 
 
-class Tangled(Model[TangledParameters]):
+class Tangled(Changing[TangledParameters]):
     time_unit = "generations"
     records: ClassVar = {
         "events": {
@@ -35,6 +37,7 @@ class Tangled(Model[TangledParameters]):
             "peak": Column("i4", "largest population that the species reached"),
             "producer": _PRODUCER,
         },
+        "removals": removal_columns("i8", species=_GENOME, age=_AGE, producer=_PRODUCER),
         "arrivals": {
             "time": _TIME,
             "species": _GENOME,
@@ -71,7 +74,7 @@ class Tangled(Model[TangledParameters]):
         "final": {
             **_MEMBERS,
             "interactions": Column("f8", "M among these species; M[I, J] > 0 if I gains from J"),
-            "age": Column("i8", "generations since the species appeared"),
+            "age": _AGE,
         },
     }
     summary: ClassVar = {
@@ -90,16 +93,38 @@ class Tangled(Model[TangledParameters]):
     }
     rate_of_events = "extinction_rate"
     summed = ("extinctions", "extinction_size")
+    once_extinct = 0.0
 
     def start(self, p: TangledParameters, seed: np.random.SeedSequence) -> State:
         from ecosim.models.tangled import driver
 
         return driver.start(p, seed)
 
-    def advance(self, p: TangledParameters, state: State) -> Chunk:
+    def now(self, state: State) -> float:
         from ecosim.models.tangled import driver
 
-        return driver.advance(p, state, self.records)
+        return state["clock"]["time"][0] - 0.5 * (not driver.between_generations(state))
+
+    def advance_until(self, p: TangledParameters, state: State, stop: float) -> Chunk:
+        from ecosim.models.tangled import driver
+
+        return driver.advance(p, state, self.records, stop)
+
+    def abundances(self, p: TangledParameters, state: State) -> Array:
+        return state["species"]["count"][: state["clock"]["size"][0]]
+
+    def remove(self, p: TangledParameters, state: State, places: Array) -> dict[str, Array]:
+        from ecosim.models.tangled import driver
+
+        gone = state["species"][places]
+        driver.rebuild(p, state, without=places)
+        ages = state["clock"]["time"] - gone["born"]
+        return {"species": gone["genome"], "age": ages, "producer": gone["uptake"] > 0}
+
+    def adjust(self, before: TangledParameters, after: TangledParameters, state: State) -> None:
+        from ecosim.models.tangled import driver
+
+        driver.rebuild(after, state, new_rate=after.mutation_rate != before.mutation_rate)
 
     def finish(self, p: TangledParameters, state: State) -> Outcome:
         from ecosim.models.tangled import driver, kernel

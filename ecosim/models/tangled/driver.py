@@ -1,6 +1,7 @@
 """Lays out the state of Rikvold's models, and hands it to the kernel."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -45,8 +46,9 @@ def _world(p: TangledParameters, seed: Array) -> World:
 
 def assemble(p: TangledParameters, seed: np.random.SeedSequence, genomes: Array, counts: Array) -> State:
     """A state at generation 0 that holds the given distinct species."""
+    landscape = seed if p.landscape is None else np.random.SeedSequence(p.landscape)
     state: State = {
-        "seed": seed.generate_state(5, np.uint64)[4:],  # the first words seed the generator
+        "seed": landscape.generate_state(5, np.uint64)[4:],  # the first words seed the generator
         "species": np.zeros(max(64, len(genomes)), community.SPECIES),
         "links": np.zeros(1024, community.LINK),
         "backward": np.zeros(1024),
@@ -60,6 +62,21 @@ def assemble(p: TangledParameters, seed: np.random.SeedSequence, genomes: Array,
     kernel.start_mutations(world, state["rng"], state["clock"])
     state["clock"]["size"] = len(genomes)
     return state
+
+
+def rebuild(p: TangledParameters, state: State, without: Any = (), new_rate: bool = False) -> None:
+    """Work out the species' traits afresh, and have the kernel link them again."""
+    world, clock = _world(p, state["seed"]), state["clock"]
+    kept = np.delete(state["species"][: clock["size"][0]], np.asarray(without, int))
+    state["census"][:] = 0
+    genomes, counts = (kept[name].astype(np.int64) for name in ("genome", "count"))
+    kernel.found_species(world, state["species"], state["census"], genomes, counts)
+    for name in ("born", "peak"):
+        state["species"][name][: len(kept)] = kept[name]
+    clock["size"], clock["linked"], clock["links"] = len(kept), 0, 0
+    if new_rate:
+        clock["skips_left"] = 0
+        kernel.start_mutations(world, state["rng"], clock)
 
 
 def _lone_population(world: World, species: Array) -> Array:
@@ -155,10 +172,12 @@ def _snapshot(p: TangledParameters, state: State, time: int) -> Records:
     }
 
 
-def advance(p: TangledParameters, state: State, columns: dict[str, dict[str, Column]]) -> Chunk:
+def advance(
+    p: TangledParameters, state: State, columns: dict[str, dict[str, Column]], stop: float = math.inf
+) -> Chunk:
     clock, end = state["clock"][0], p.warmup + p.duration
     due = max(int(clock["stored_at"]), p.warmup) + p.community_every
-    records, _ = run_until(p, state, columns, min(due, end))
+    records, _ = run_until(p, state, columns, int(min(due, end, stop)))
     if between_generations(state):
         if clock["time"] == due:
             clock["stored_at"] = due

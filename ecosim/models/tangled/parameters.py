@@ -1,11 +1,12 @@
 """The parameters of Rikvold's models."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field
 
 from ecosim.models.base import Parameters
+from ecosim.models.changes import ChangingParameters
 from ecosim.values import Number, Whole, to_number, to_word
 
 
@@ -25,7 +26,9 @@ Fecundity = Annotated[
 Resource = Annotated[Number, Field(gt=0, le=1e8, description="R, the resource renewed in each generation.")]
 
 
-class TangledParameters(Parameters):
+class TangledParameters(ChangingParameters):
+    added_later = ("landscape",)
+    changeable: ClassVar[tuple[str, ...]] = ("fecundity", "mutation_rate")
     stream_neutral = (*Parameters.stream_neutral, "min_peak", "community_every")
 
     genome_length: GenomeLength = 13
@@ -42,15 +45,26 @@ class TangledParameters(Parameters):
     """Peak population that a species needs for its extinction to enter `events`."""
     community_every: Whole = Field(2**16, gt=0, le=10**12)
     """Generations between stored communities."""
+    landscape: Annotated[Whole, Field(ge=0, lt=2**63)] | None = None
+    """A number that fixes M, η and b, whatever the seed, replicate and other parameters."""
 
 
 class ModelAParameters(TangledParameters):
+    changeable = (*TangledParameters.changeable, "capacity")
+
     fecundity: Fecundity = 4
     capacity: Number = Field(2000, gt=0, le=1e8)
     """N₀, the carrying capacity."""
 
 
 class FoodWebParameters(TangledParameters):
+    changeable: ClassVar[tuple[str, ...]] = (
+        *TangledParameters.changeable,
+        "resource",
+        "connectance",
+        "producer_share",
+    )
+
     resource: Resource = 2000
     connectance: Number = Field(0.1, ge=0, le=1)
     """C, the chance that two species interact."""
@@ -59,11 +73,15 @@ class FoodWebParameters(TangledParameters):
 
 
 class ModelBParameters(FoodWebParameters):
+    changeable = (*FoodWebParameters.changeable, "capacity")
+
     capacity: Capacity = "infinite"
     """N₀, the carrying capacity: a number, or infinite."""
 
 
 class HollingParameters(FoodWebParameters):
+    changeable = (*FoodWebParameters.changeable, "efficiency", "max_interaction", "adaptive")
+
     genome_length: GenomeLength = 21
     resource: Resource = 16000
     efficiency: Number = Field(1, gt=0, le=1)

@@ -1,0 +1,55 @@
+"""Where any steady estimate sets in, and with what exponent."""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from ecosim.analysis.shared.declare import analysis
+from ecosim.analysis.shared.sheets import Sheets, Tables
+from ecosim.analysis.shared.sweeps import Names, Source, Sweeps, settle_axes
+from ecosim.run import Run
+from ecosim.stats import onsets
+from ecosim.stats.estimate import DRIFTING
+from ecosim.values import Number
+
+
+@analysis(
+    ("critical", "exponent"),
+    points=False,
+    along=lambda options: [(options["x"],)],
+    discards=True,
+    check=lambda settings, tied, options: settle_axes(settings, tied, x=options["x"]),
+)
+def onset(
+    runs: Iterable[Run],
+    *,
+    of: Annotated[Names, Field(max_length=1)],
+    x: str | None = None,
+    fit_from: Number | None = None,
+    fit_to: Number | None = None,
+    _source: Source | None = None,
+) -> Tables:
+    """The fit of A·|x - critical|^exponent to the values that are steady, and above 0."""
+    sheets, sweeps = Sheets(), Sweeps(list(runs), _source, x=x)
+    for sweep in sweeps.of(of):
+        places = sweep.places[0]
+        inside = (places >= (-np.inf if fit_from is None else fit_from)) & (
+            places <= (np.inf if fit_to is None else fit_to)
+        )
+        steady = np.array([DRIFTING not in found.flags for found in sweep.estimates])
+        used, drifting = inside & steady, places[inside & ~steady]
+        found = onsets.onset(places[used], sweep.values[used], sweep.errors[used], sweep.dof)
+        note = f"without the drifting values at {', '.join(f'{place:g}' for place in drifting)}" * bool(
+            len(drifting)
+        )
+        rested_on = sweep._replace(
+            estimates=[one for one, kept in zip(sweep.estimates, used, strict=True) if kept]
+        )
+        sheets.estimate(sweep.label, "critical", rested_on.inherit(found.critical), note)
+        sheets.estimate(sweep.label, "exponent", rested_on.inherit(found.exponent), note)
+        sheets.add("curves", **sweep.columns, x=places, fitted=used)
+        sheets.add("fits", point=sweep.label, x=found.fitted[0], value=found.fitted[1])
+    sheets.add("axes", x=sweeps.axes[0])
+    return sheets.tables()

@@ -1,0 +1,49 @@
+"""Columns against a parameter that goes up and down in steps."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ecosim.analysis.shared.sheets import Tables
+from ecosim.figures.style import (
+    GUIDE,
+    Plate,
+    by,
+    dots,
+    key_line,
+    legend,
+    look,
+    named,
+    pages,
+    panels,
+    plain,
+    styled,
+)
+from ecosim.figures.sweeps import intervals, name_of
+from ecosim.figures.words import BARS, column_label
+from ecosim.models.base import Model
+
+
+@styled
+def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
+    x, gaps = name_of(tables["axes"]["x"][0]), tables.get("gaps")
+    columns, width = list(tables["stages"]["column"].unique()), 1 + (gaps is not None)
+    for name, points in pages(tables["stages"]):
+        figure, axes = panels(len(columns), width, height=2.6 if len(columns) == 1 else 1.9, sharex=True)
+        for index, (label, table) in enumerate(points):
+            for column, rows in by(table, "column"):
+                left, *right = axes[width * columns.index(column) :][:width]
+                left.set_ylabel(column_label(model, column, 22))
+                left.plot(rows["x"], rows["value"], color=look(index)["color"], linewidth=0.6)
+                up, down = rows[rows["way"] >= 0], rows[rows["way"] < 0]
+                dots(left, up["x"], up["value"], up["error"], index, plain(named(label)))
+                dots(left, down["x"], down["value"], down["error"], index, markerfacecolor="white")
+                if gaps is not None:
+                    own = gaps[(gaps["point"] == label) & (gaps["column"] == column)]
+                    intervals(right[0], own["x"], own, index)
+                    right[0].axhline(0, **GUIDE)
+                    right[0].set_ylabel("down − up")
+        key_line(axes[0], "on the way down", linestyle="none", marker="o", markerfacecolor="white")
+        for panel in axes[-width:]:
+            panel.set_xlabel(x)
+        legend(figure)
+        yield Plate(name, figure, f"Means over the later part of each stage, joined in their order. {BARS}")

@@ -1,0 +1,179 @@
+"""Changes during a run: at given times, parameters are set or species removed."""
+
+import math
+from abc import abstractmethod
+from functools import lru_cache
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_serializer, model_validator
+
+from ecosim.models.base import Array, Chunk, Column, Model, ParameterError, Parameters, State
+from ecosim.values import Number, Whole, Word, describe
+from ecosim.values.validation import KeyFault, match_name, validate
+
+
+class Change(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    at: Number = Field(ge=0)
+    """Time since the start of the warm-up."""
+    set: dict[str, Any] = {}
+    """New values of parameters."""
+    remove: Annotated[Literal["most_abundant", "random"], Word] | None = None
+    """Which species to remove."""
+    count: Whole = Field(1, ge=1)
+    """How many to remove."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.remove and (not self.set or "count" in self.model_fields_set):
+            raise ValueError("`count` needs `remove`" if self.set else "needs `set` or `remove`")
+        return self
+
+    @model_serializer
+    def _in_brief(self) -> dict[str, Any]:
+        removal = {"remove": self.remove, "count": self.count} if self.remove else {}
+        return {"at": self.at} | ({"set": self.set} if self.set else {}) | removal
+
+
+def _to_changes(given: Any) -> tuple[Change, ...]:
+    items, changes = [given] if isinstance(given, dict | Change) else given or [], []
+    if not isinstance(items, list | tuple) or not all(isinstance(item, dict | Change) for item in items):
+        raise ValueError(f"must be a list such as [{{at: 100, remove: random}}], not {describe(given)}")
+    for number, item in enumerate(items, 1):
+        try:
+            changes.append(item if isinstance(item, Change) else validate(Change, item, "key of a change"))
+        except KeyFault as fault:
+            raise ValueError(f"in change {number}, {fault}") from None
+    return tuple(sorted(changes, key=lambda change: change.at))
+
+
+class ChangingParameters(Parameters):
+    """They need `duration`. `changes` is always neutral to the random stream."""
+
+    added_later = ("changes",)
+    changeable: ClassVar[tuple[str, ...]] = ()  # the parameters that a change may set
+
+    changes: Annotated[tuple[Change, ...], BeforeValidator(_to_changes)] = ()
+    """Changes during the run, as [{at: time, set: {name: value}}, {at: time, remove: most_abundant}]."""
+
+    def _settable(self, given: str) -> str:
+        name = match_name(given, type(self).model_fields, "parameter")
+        if name not in self.changeable:
+            allowed = ", ".join(self.changeable) or "none"
+            raise KeyFault(name, f"cannot change during a run; those that can: {allowed}")
+        return name
+
+    def _checked(self, change: Change, values: dict[str, Any]) -> Change:
+        """With one spelling for each value that it sets. `values` follow it."""
+        end = values.get("warmup", 0) + values["duration"]
+        if change.at >= end:
+            raise KeyFault("at", f"must be before the run ends, at warmup + duration = {end:g}")
+        if isinstance(end, int) and not change.at.is_integer():
+            raise KeyFault("at", "must be a whole number, as the model's times are")
+        given = {self._settable(name): value for name, value in change.set.items()}
+        if len(given) < len(change.set):
+            raise KeyFault("set", "names a parameter twice")
+        values.update(validate(type(self), values | given, "parameter").model_dump(mode="json"))
+        return change.model_copy(update={"set": {name: values[name] for name in sorted(given)}})
+
+    @model_validator(mode="after")
+    def _check_changes(self) -> Self:
+        if not self.changes:
+            return self
+        values, changes = self.model_dump(mode="json", exclude={"changes"}), []
+        try:
+            validate(type(self), values, "parameter")  # so that no change is blamed for their own fault
+        except KeyFault as fault:
+            raise ParameterError(fault.key, fault.reason) from None
+        for change in self.changes:
+            try:
+                changes.append(self._checked(change, values))
+            except KeyFault as fault:
+                raise ParameterError("changes", f"in the change at {change.at:g}, {fault}") from None
+        vars(self)["changes"] = tuple(changes)
+        return self
+
+
+C = TypeVar("C", bound=ChangingParameters)
+
+
+@lru_cache(maxsize=4)
+def _stages(schema: type[C], text: str) -> list[tuple[C, Change | None]]:
+    changes = schema.model_validate_json(text).changes
+    now, found = schema.model_validate_json(text).model_copy(update={"changes": ()}), []
+    for change in changes:
+        then = schema.model_validate(now.model_dump(mode="json") | change.set)
+        if change.remove or then != now:  # even a pause would bend an adaptive path
+            found.append((now, change))
+        now = then
+    return [*found, (now, None)]
+
+
+def stages(p: C) -> list[tuple[C, Change | None]]:
+    """The parameters of each stage of a run, with the change that ends it."""
+    return _stages(type(p), p.model_dump_json()) if p.changes else [(p, None)]
+
+
+def removal_columns(time: Any, **others: Column) -> dict[str, Column]:
+    """For `records["removals"]`, given the type of the model's times and the columns that `remove` gives."""
+    abundance = Column("f8", "abundance of the species when it was removed")
+    return {"time": Column(time, "time of the removal"), **others, "abundance": abundance}
+
+
+class Changing(Model[C]):
+    """A model that takes `changes`. It defines `advance_until`, and not `advance`.
+
+    Its generator is `state["rng"]`. That seeds a random removal, and is left as it was.
+    """
+
+    @abstractmethod
+    def now(self, state: State) -> float:
+        """The time since the start of the warm-up."""
+
+    @abstractmethod
+    def advance_until(self, p: C, state: State, stop: float) -> Chunk:
+        """As `advance`, but not past `stop`, which may be infinite. It must not bend the path before that."""
+
+    @abstractmethod
+    def abundances(self, p: C, state: State) -> Array:
+        """One for each species. Those at 0 cannot be removed."""
+
+    @abstractmethod
+    def remove(self, p: C, state: State, places: Array) -> dict[str, Array]:
+        """Remove the species at these places of `abundances`, and give their columns of `removals`."""
+
+    def adjust(self, before: C, after: C, state: State) -> None:
+        """Bring up to date whatever in the state follows from the parameters."""
+
+    def in_force(self, p: C, state: State) -> C:
+        """The parameters as the changes so far have left them."""
+        return stages(p)[state["changes_made"][0]][0] if "changes_made" in state else p
+
+    def _removed(self, p: C, state: State, change: Change) -> dict[str, Array]:
+        abundances = np.array(self.abundances(p, state), float)
+        living = np.flatnonzero(abundances > 0)
+        if change.remove == "random":
+            seed = [*np.ravel(state["rng"]).tolist(), int(state["changes_made"][0])]
+            ranks = np.random.SFC64(seed).random_raw(len(living))
+        else:
+            ranks = -abundances[living]
+        places = living[np.argsort(ranks, kind="stable")[: change.count]]
+        columns = self.remove(p, state, places)
+        return {"time": np.full(len(places), change.at), "abundance": abundances[places], **columns}
+
+    def advance(self, p: C, state: State) -> Chunk:
+        if not p.changes:
+            return self.advance_until(p, state, math.inf)
+        made = state.setdefault("changes_made", np.zeros(1, np.int64))
+        before, change = stages(p)[made[0]]
+        chunk = self.advance_until(before, state, change.at if change else math.inf)
+        if not change or chunk.progress >= 1 or self.now(state) < change.at:
+            return chunk
+        made += 1
+        if (after := self.in_force(p, state)) != before:
+            self.adjust(before, after, state)
+        if change.remove:
+            chunk.records["removals"] = self._removed(after, state, change)
+        return chunk

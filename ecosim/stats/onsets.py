@@ -1,0 +1,145 @@
+"""Where an activity sets in, by two ways that assume no exponent: its steady value, and its decay in time."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import fdtrc
+
+from ecosim._typing import Array
+from ecosim.errors import InputError
+from ecosim.stats.collapse import Curves, Scaling, collapse
+from ecosim.stats.estimate import ONE_REPLICATE, SINGLE, Estimate
+from ecosim.stats.replicates import mean_and_error, resampled_means
+from ecosim.stats.samples import rows
+
+_MIN_POINTS = 6
+_REJECTED = 0.005
+_RESOLVED = 5  # errors above 0
+_POOLING = 6  # the degrees of freedom that the trend of all errors counts for
+_RESAMPLES = 200
+
+
+@dataclass(frozen=True)
+class Onset:
+    critical: Estimate
+    exponent: Estimate
+    fitted: Array = field(default_factory=lambda: np.zeros((2, 0)), repr=False)  # x and y along the fit
+
+
+class _Rise(NamedTuple):
+    values: Array  # critical, exponent, ln amplitude, corrections
+    errors: Array
+    misfit: float
+    spare: int
+
+    def estimates(self, dof: float) -> list[Estimate]:
+        scale = max(1, self.misfit / max(self.spare, 1))
+        dof = min(dof, 3 * self.spare) if scale > 1 and self.spare else dof
+        return [Estimate.of(self.values[n], self.errors[n] * math.sqrt(scale), dof) for n in (0, 1)]
+
+
+def _terms(distance: Array, powers: Sequence[float]) -> Array:
+    return np.column_stack([np.log(distance), *(distance**power for power in (0, *powers))])
+
+
+def _fit(data: Array, powers: Sequence[float]) -> _Rise:
+    """ln y = exponent · ln d + a polynomial in d = x - critical. Given `critical`, that is linear."""
+    from scipy.optimize import minimize_scalar
+
+    x, logs, errors = data
+
+    def solve(log_gap: float) -> tuple[Array, Array, float]:
+        design = _terms(x - x[0] + math.exp(log_gap), powers) / errors[:, None]
+        found = np.linalg.lstsq(design, logs / errors)[0]
+        return design, found, float(np.sum((design @ found - logs / errors) ** 2))
+
+    grid = np.linspace(-8, 0.5, 35)
+    best = grid[np.argmin([solve(log_gap)[2] for log_gap in grid])]
+    best = minimize_scalar(lambda log_gap: solve(log_gap)[2], bounds=(best - 0.25, best + 0.25)).x
+    (design, found, misfit), distance = solve(best), x - x[0] + math.exp(best)
+    slope = found[0] / distance + sum(
+        c * p * distance ** (p - 1) for c, p in zip(found[2:], powers, strict=True)
+    )
+    inverse = np.linalg.pinv(np.column_stack([slope / errors, design]), 1e-14)
+    values = np.append(x[0] - math.exp(best), found)
+    return _Rise(values, np.sqrt((inverse**2).sum(axis=1)), misfit, len(x) - len(values))
+
+
+def _pooled(y: Array, errors: Array, dof: float) -> Array:
+    """Relative errors. Those from few replicates lean on their trend with y."""
+    relative = np.maximum(errors / y, max(1e-9, 1e-3 * np.median(errors / y)))
+    if math.isinf(dof):
+        return relative
+    trend = np.exp(np.polyval(np.polyfit(np.log(y), np.log(relative), 1), np.log(y)))
+    smooth = trend**2 * np.mean((relative / trend) ** 2)
+    return np.sqrt((_POOLING * smooth + dof * relative**2) / (_POOLING + dof))
+
+
+def onset(x: Any, y: Any, errors: Any, dof: float = math.inf) -> Onset:
+    """Fits y = A·|x - critical|^exponent, with a correction in the distance, to the values above 0.
+
+    `dof` is that of each error. Errors cover the shifts as the nearest and the farthest points are left out,
+    and intervals what a further correction would allow.
+    """
+    x, y, errors = rows(x=x, y=y, errors=errors)
+    if not np.isfinite(errors).all():
+        unsure, rough = Estimate.none(ONE_REPLICATE, SINGLE), onset(x, y, 0.01 * abs(y))
+        critical, exponent = (replace(unsure, value=e.value) for e in (rough.critical, rough.exponent))
+        return Onset(critical, exponent, rough.fitted)
+    x, y, errors = (values[y > _RESOLVED * errors] for values in (x, y, errors))
+    if len({*x}) < _MIN_POINTS or not np.ptp(y):
+        none = Estimate.none(
+            f"an onset needs {_MIN_POINTS} or more values that vary, and are clearly above 0"
+        )
+        return Onset(none, none)
+    unit = np.ptp(x) * (1 if np.corrcoef(x, y)[0, 1] > 0 else -1)
+    order = np.argsort(x / unit)
+    data = np.array([x / unit, np.log(y), _pooled(y, errors, dof)])[:, order]
+    dof *= len(x) / 2
+    fit, near = _fit(data, (1,)), max(_MIN_POINTS - 1, math.ceil(0.7 * len(x)))
+    others, fuller = [_fit(data[:, 1:], (1,)), _fit(data[:, :near], (1,))], _fit(data, (1, 2))
+    doubt = "the rise is no power law" * bool(
+        fdtrc(fit.spare, min(dof, 1e6), fit.misfit / fit.spare) < _REJECTED
+    )
+    if not 1e-3 < data[0, 0] - fit.values[0] < 1 or fit.values[1] <= 0:
+        doubt = "the values do not point to an onset near them"
+    results = []
+    for place, (found, wider) in enumerate(zip(fit.estimates(dof), fuller.estimates(dof), strict=True)):
+        shifts = [other.values[place] - found.value for other in others]
+        found = found.doubted(math.hypot(*shifts)).covering(wider.low, wider.high)
+        results.append(found.bent(doubt) if doubt else found)
+    critical, exponent = results
+    low, high = sorted([critical.low * unit, critical.high * unit])
+    critical = replace(
+        critical, value=critical.value * unit, error=critical.error * abs(unit), low=low, high=high
+    )
+    distance = np.geomspace(1e-4, 1, 200) * (data[0, -1] - fit.values[0])
+    fitted = np.array([(fit.values[0] + distance) * unit, np.exp(_terms(distance, (1,)) @ fit.values[1:])])
+    return Onset(critical, exponent, fitted)
+
+
+def resolved(means: Array, errors: Array) -> Array:
+    """Along the last axis, up to the first mean that is not clearly above 0."""
+    return np.logical_and.accumulate(means > _RESOLVED * np.nan_to_num(errors), axis=-1)
+
+
+def decay(times: Any, x: Any, replicates: Sequence[Any]) -> Scaling:
+    """The collapse of an activity that starts high, to t^-height · F((x - critical) · t^width).
+
+    `replicates` has a table for each x, with a row for each replicate and a column for each of `times`.
+    Each curve is followed while it is clearly above 0. `height_exponent` is the decay exponent.
+    """
+    times, x = np.asarray(times, float), np.asarray(x, float)
+    tables = [np.atleast_2d(np.asarray(table, float)) for table in replicates]
+    if len(tables) != len(x) or any(table.shape[1:] != times.shape for table in tables) or (times <= 0).any():
+        raise InputError("decay needs positive times, and for each x a table with a column for each time")
+    means, errors = np.array([mean_and_error(table) for table in tables]).swapaxes(0, 1)
+    resamples = resampled_means(tables, _RESAMPLES).reshape(_RESAMPLES, -1)
+    sizes, places = (grid.ravel() for grid in np.meshgrid(times, x))
+    curves = Curves(sizes, places, means.ravel(), errors.ravel(), resamples=resamples)
+    return collapse(
+        curves.where(resolved(means, errors).ravel()), max(1, sum(len(table) - 1 for table in tables) / 2)
+    )
