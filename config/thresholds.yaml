@@ -1,45 +1,51 @@
-# Do extinctions stop at the z at which the network stops percolating?
+# Where do extinctions set in, and how? And where does the network percolate?
 #
 #     ecosim run config/thresholds.yaml
 description: >
-  Coppex, Droz and Lipowski could not tell, with N up to 400, whether extinctions stop at the z
-  at which the network stops percolating. These runs go to N = 12,800.
-seed: 1
+  Coppex, Droz and Lipowski could not tell, with N up to 400, whether extinctions stop at the z at which
+  the network stops percolating. A frozen network stays frozen, so the onset is treated as an absorbing transition.
+seed: 1612
 
 studies:
-  sizes:
-    description: Both thresholds, and their drift in N.
+  decay:
+    description: How the extinctions of a random start die out, or level off.
     model: network
-    parameters: &usual {warmup: 2e4, duration: 4e4, sample_every: 200, max_wait: 2}
+    parameters: {N: 100000, warmup: 0, duration: 51200, sample_every: 100, max_wait: 10}
+    grid:
+      z: {from: 1.602, to: 1.632, step: 0.006}
+    replicates: 6
+    analyses:
+      - decay: {columns: extinctions, fit_from: 1000}
+
+  steady:
+    description: The steady rate above the onset. A rate that still drifts is left out.
+    model: network
+    parameters: {N: 25600, sample_every: 200, max_wait: 10}
+    grid:
+      z: [1.63, 1.635, 1.645, 1.66, 1.68, 1.71, 1.75, 1.8]
+    derive: {warmup: 1000 / (z - 1.61), duration: 7000 / sqrt(z - 1.61) + 2e4}
+    replicates: 8
+    analyses:
+      - onset: {of: extinction_rate}
+
+  sizes:
+    description: The largest cluster about its threshold, averaged over time and over extinctions.
+    model: network
+    parameters: {warmup: 1e4, duration: 4e4, sample_every: 100, max_wait: 3}
     grid:
       N: [200, 800, 3200, 12800]
-      z: &z [1.6, 1.625, 1.65, 1.675, 1.7, 1.75, 1.9, 2.1, 2.15, 2.2, 2.25]
-    replicates: 4
+      z: {from: 2.1, to: 2.225, step: 0.025}
+    replicates: 8
     analyses: [percolation]
 
-  checks:
-    description: The same at N up to 3200, with longer runs, a tighter integrator and a lower extinction threshold.
-    model: network
-    cases:
-      usual: *usual
-      long: {<<: *usual, warmup: 6e4, duration: 1.2e5}
-      tight: {<<: *usual, tolerance: 1e-6, max_wait: 0.5}
-      low threshold: {<<: *usual, threshold: 1e-10}
-    grid:
-      N: [200, 800, 3200]
-      z: *z
-    replicates: 4
-    analyses: [percolation]
-
-# A claim agrees if the value, give or take two standard errors, lies above the bound.
+# Mean-field directed percolation has β = 1 and δ = 1.
 claims:
-  - {statement: "Extinctions set in below the percolation threshold, with R averaged over stalls too",
-     study: sizes, quantity: percolation.threshold_gap, above: 0}
-  - {statement: "Extinctions set in below the percolation threshold",
-     study: sizes, quantity: percolation.active_gap, above: 0}
-  - {statement: "Extinctions set in below the percolation threshold, in runs three times as long",
-     study: checks, quantity: percolation.active_gap, point: long, above: 0}
-  - {statement: "Extinctions set in below the percolation threshold, with a tighter integrator",
-     study: checks, quantity: percolation.active_gap, point: tight, above: 0}
-  - {statement: "Extinctions set in below the percolation threshold, with a lower extinction threshold",
-     study: checks, quantity: percolation.active_gap, point: low threshold, above: 0}
+  - {statement: "By the decay, δ is within 0.2 of 1", paper: "1", study: decay, quantity: decay.decay_exponent, above: 0.8, below: 1.2}
+  - {statement: "By the decay, β is within 0.3 of 1", paper: "1", study: decay, quantity: decay.order_exponent, above: 0.7, below: 1.3}
+  - {statement: "By the steady rates, β is within 0.3 of 1", paper: "1", study: steady, quantity: onset.exponent, above: 0.7, below: 1.3}
+  - {statement: "By the decay, extinctions set in below z = 1.8", paper: "1.8", study: decay, quantity: decay.critical, below: 1.8}
+  - {statement: "By the steady rates, they set in below z = 1.8", paper: "1.8", study: steady, quantity: onset.critical, below: 1.8}
+  - {statement: "Weighted by extinctions, percolation sets in within 0.02 of z = 2.163",
+     study: sizes, quantity: percolation.active_crossing, above: 2.143, below: 2.183}
+  - {statement: "Averaged over time, percolation sets in above z = 2",
+     study: sizes, quantity: percolation.percolation_crossing, above: 2}

@@ -2,14 +2,14 @@
 #
 #     ecosim run examples/contact_onset.yaml
 plugins: [contact_process.py]
-seed: 31
+seed: 32
 
 studies:
   steady:
     model: contact_process
     parameters: {N: 3000, warmup: 8000, duration: 12000, sample_every: 10}
-    grid: {spread: [3.32, 3.33, 3.345, 3.37, 3.4, 3.45, 3.52, 3.6]}
-    replicates: 5
+    grid: {spread: [3.32, 3.33, 3.345, 3.37, 3.4, 3.45, 3.52, 3.6, 3.7]}
+    replicates: 10
     analyses:
       - onset: {of: mean_density}
 

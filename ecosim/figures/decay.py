@@ -7,7 +7,19 @@ import numpy as np
 from matplotlib import colormaps
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import GUIDE, JOINED, Plate, by, dots, heading, legend, named, panels, styled
+from ecosim.figures.style import (
+    GUIDE,
+    JOINED,
+    Plate,
+    by,
+    dots,
+    heading,
+    legend,
+    named,
+    panels,
+    plain_ticks,
+    styled,
+)
 from ecosim.figures.sweeps import name_of
 from ecosim.figures.words import BARS, column_label, found, quoted, timed
 from ecosim.models.base import Model
@@ -55,6 +67,7 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
                     index,
                     color=colour,
                 )
+        plain_ticks(*(panel.yaxis for panel in (raw, *scaled)))
         heading(figure, label)
         legend(figure)
         if not scaled:

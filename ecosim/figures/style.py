@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ecosim._messages import count
 from ecosim.analysis.points import LONE_LABEL
@@ -76,6 +78,15 @@ def dots(axes: Axes, x: Any, y: Any, error: Any, index: int = 0, label: str = ""
         y = np.where(y > 0, y, np.nan)
         bars[0] = np.minimum(error, 0.8 * y)  # a bar that reaches zero would stretch the axis
     axes.errorbar(x, y, bars, label=label or None, **_DOTS | look(index) | style)
+
+
+def plain_ticks(*axes: Axis) -> None:
+    """For logarithmic axes. One that spans little has too few powers of ten to be read by."""
+    for axis in axes:
+        if (ratio := np.divide(*axis.get_view_interval()[::-1])) < 30:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio > 6 else range(1, 10)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
 
 
 def key_line(axes: Axes, label: str, **style: Any) -> None:

@@ -16,17 +16,17 @@ def _total(seconds: float, disk_mb: float, memory_mb: float = 0.0) -> Cost:
 
 
 def network(p: Any) -> Cost:
-    mean_degree = max(p.z - 1.1, 0.3 * p.z)
     rate = p.N * min(1.0, max(p.z - 1.62, 0.003) / 2.4) ** 0.65 * (1.8e-3 if p.growth == "1" else 4e-3)
     rate *= 0.14 if p.traits == "inverse_sqrt" and p.growth == "1" else 1
     if p.integrator == "adaptive":
-        # Steps follow the newcomers' transients, and must end within max_wait of an extinction.
-        transients = min(0.3 + rate**0.45, 1.6 * (p.N / 1e4) ** 0.15) * (1e-4 / p.tolerance) ** 0.18
-        steps = max(transients, 0.3 + 1 / (p.max_wait + 1 / rate))
+        # Steps follow the newcomers' transients, which a large network repairs locally. They must also end
+        # within max_wait of an extinction.
+        transients = min(0.2 + 0.78 * rate**0.45, 1 if p.N < 1000 else 0.7) * (1e-4 / p.tolerance) ** 0.13
+        steps = max(transients, 0.2 + 0.9 / (p.max_wait + 1 / rate)) * (1.5 if p.tolerance < 1e-5 else 1)
     else:
         steps = 0.7 / p.step
-    cache_misses = min(4, (1 + p.N / 8000) ** 0.35)
-    step_seconds = 4e-7 + p.N * (12 + 5 * mean_degree) * cache_misses * 1e-9
+    cache_misses = min(3, (1 + p.N / 1e5) ** 0.8)
+    step_seconds = 6e-7 + p.N * (6 + 3.4 * p.z) * cache_misses * 1e-9
     samples = p.duration / p.sample_every
     seconds = ((p.warmup + p.duration) * steps + 1.5 * samples) * step_seconds
     disk = rate * p.duration * 21 + samples * 25 + p.N * (50 + 14 * p.z)
@@ -56,7 +56,7 @@ def tangled(p: Any) -> Cost:
 
 def invasion(p: Any) -> Cost:
     species = len(p.resident_growth) + 1
-    return _total(p.draws * 1e-5 * species**1.7, p.draws * species**2 * 6e-6)
+    return _total(3e-3 + p.draws * 3e-6 * species**1.7, p.draws * species**2 * 6e-6)
 
 
 def may(p: Any) -> Cost:

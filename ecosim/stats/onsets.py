@@ -108,8 +108,10 @@ def onset(x: Any, y: Any, errors: Any, dof: float = math.inf) -> Onset:
         doubt = "the values do not point to an onset near them"
     results = []
     for place, (found, wider) in enumerate(zip(fit.estimates(dof), fuller.estimates(dof), strict=True)):
-        shifts = [other.values[place] - found.value for other in others]
-        found = found.doubted(math.hypot(*shifts)).covering(wider.low, wider.high)
+        # Fewer points shift a fit by chance too, with the difference of the two variances.
+        chance = [max(0, other.errors[place] ** 2 - fit.errors[place] ** 2) for other in others]
+        squares = np.square([other.values[place] - found.value for other in others]) - chance
+        found = found.doubted(math.sqrt(squares.clip(0).sum())).covering(wider.low, wider.high)
         results.append(found.bent(doubt) if doubt else found)
     critical, exponent = results
     low, high = sorted([critical.low * unit, critical.high * unit])
@@ -140,6 +142,5 @@ def decay(times: Any, x: Any, replicates: Sequence[Any]) -> Scaling:
     resamples = resampled_means(tables, _RESAMPLES).reshape(_RESAMPLES, -1)
     sizes, places = (grid.ravel() for grid in np.meshgrid(times, x))
     curves = Curves(sizes, places, means.ravel(), errors.ravel(), resamples=resamples)
-    return collapse(
-        curves.where(resolved(means, errors).ravel()), max(1, sum(len(table) - 1 for table in tables) / 2)
-    )
+    dof = max(1, sum(len(table) - 1 for table in tables) / 2)
+    return collapse(curves.where(resolved(means, errors).ravel()), dof, with_correction=True)
