@@ -118,6 +118,11 @@ def tangled() -> Iterator[Row]:
     own = partial(ours, "holling", adaptive=True, max_interaction=0.9, connectance=0.2, warmup=5e4)
     pair = (partial(_after_warmup, theirs, "generations"), partial(_after_warmup, own, "duration"))
     yield _ratio("holling, high-diversity phase", *pair, 4)
+    theirs = partial(baseline, "tangled", model="adaptive", cap=0.9, C=0.3, warmup=0, generations=60_000)
+    own = partial(
+        ours, "holling", adaptive=True, max_interaction=0.9, connectance=0.3, warmup=0, duration=60_000
+    )
+    yield _ratio("holling, the first 6e4 generations of foraging", theirs, own, 4)
 
 
 def _settle_with_scipy(growth: np.ndarray, matrix: np.ndarray, start: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Vectors for numba: of four doubles, or `WIDE` ones of an array's own precision.
+"""Vectors for numba: of `LANES` or `WIDE` numbers of an array's own type.
 
 The compiler vectorises a sum only under fast-math, and then by the width of the CPU at hand.
 Explicit lanes give the same bits on every CPU. Beside a vector, a plain number stands in every lane.
@@ -31,7 +31,12 @@ class _Vector(types.Type):
 
     @property
     def llvm(self) -> Any:
-        return ir.VectorType(ir.DoubleType() if self.dtype.bitwidth == 64 else ir.FloatType(), self.lanes)
+        real = ir.DoubleType() if self.dtype.bitwidth == 64 else ir.FloatType()
+        return ir.VectorType(ir.IntType(self.dtype.bitwidth) if self.is_whole else real, self.lanes)
+
+    @property
+    def is_whole(self) -> bool:
+        return isinstance(self.dtype, types.Integer)
 
 
 @register_model(_Vector)
@@ -98,21 +103,62 @@ def _loader(lanes: int) -> Any:
 load, load_wide = _loader(LANES), _loader(WIDE)
 
 
+def _gathered(context: Any, builder: Any, array: Any, given: Any, places: list[Any], vector: _Vector) -> Any:
+    """Plain loads beat the CPU's own gather."""
+    data, found = (
+        context.make_array(array)(context, builder, given).data,
+        ir.Constant(vector.llvm, ir.Undefined),
+    )
+    for lane, place in enumerate(places):
+        value = builder.load(builder.gep(data, [builder.zext(place, ir.IntType(64))]))
+        found = builder.insert_element(found, value, _INDEX(lane))
+    return found
+
+
+def _gatherer(lanes: int) -> Any:
+    def typed(_: Any, array: Any, places: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+            first = builder.gep(context.make_array(places)(context, builder, args[1]).data, [args[2]])
+            chosen = [builder.load(builder.gep(first, [_INDEX(lane)])) for lane in range(lanes)]
+            return _gathered(context, builder, array, args[0], chosen, _Vector(array.dtype, lanes))
+
+        return _Vector(array.dtype, lanes)(array, places, types.int64), generate
+
+    return intrinsic(typed)
+
+
+# array[places[index : index + lanes]]
+gather, gather_wide = _gatherer(LANES), _gatherer(WIDE)
+
+
 @intrinsic
-def gather_wide(_: Any, array: Any, places: Any, index: Any) -> Any:
-    """array[places[index : index + WIDE]], for 32-bit places. Plain loads beat the CPU's own gather."""
-    vector = _Vector(array.dtype, WIDE)
+def scatter_add(_: Any, rows: Any, places: Any, index: Any, value: Any) -> Any:
+    """rows[lane, places[index + lane]] += value[lane]. With a row each, no lane waits for another."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
+        table = context.make_array(rows)(context, builder, args[0])
+        first = builder.gep(context.make_array(places)(context, builder, args[1]).data, [args[2]])
+        stride = builder.extract_value(table.shape, 1)
+        for lane in range(value.lanes):
+            place = builder.zext(builder.load(builder.gep(first, [_INDEX(lane)])), stride.type)
+            cell = builder.gep(builder.gep(table.data, [builder.mul(stride, stride.type(lane))]), [place])
+            builder.store(
+                builder.fadd(builder.load(cell), builder.extract_element(args[3], _INDEX(lane))), cell
+            )
+
+    return types.void(rows, places, types.int64, value), generate
+
+
+@intrinsic
+def look_up(_: Any, array: Any, places: Any) -> Any:
+    """array[places], for a vector of reals that are whole."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        data, whole = context.make_array(array)(context, builder, args[0]).data, ir.IntType(64)
-        first = builder.gep(context.make_array(places)(context, builder, args[1]).data, [args[2]])
-        found = ir.Constant(vector.llvm, ir.Undefined)
-        for lane in range(WIDE):
-            place = builder.zext(builder.load(builder.gep(first, [whole(lane)])), whole)
-            found = builder.insert_element(found, builder.load(builder.gep(data, [place])), _INDEX(lane))
-        return found
+        wholes = builder.fptosi(args[1], ir.VectorType(_INDEX, places.lanes))
+        chosen = [builder.extract_element(wholes, _INDEX(lane)) for lane in range(places.lanes)]
+        return _gathered(context, builder, array, args[0], chosen, places)
 
-    return vector(array, places, types.int64), generate
+    return places(array, places), generate
 
 
 @intrinsic
@@ -167,7 +213,12 @@ def _operation(
     def typed(*kinds: Any) -> Any:
         return result(_common(*kinds))(*kinds), _generator(emit)
 
-    by_arity = [lambda _, a: typed(a), lambda _, a, b: typed(a, b), lambda _, a, b, c: typed(a, b, c)]
+    by_arity = [
+        lambda _, a: typed(a),
+        lambda _, a, b: typed(a, b),
+        lambda _, a, b, c: typed(a, b, c),
+        lambda _, a, b, c, d: typed(a, b, c, d),
+    ]
     return intrinsic(by_arity[arity - 1])
 
 
@@ -190,12 +241,57 @@ def _folded(combine: Callable[..., Any]) -> Any:
     return _operation(1, emit, lambda vector: vector.dtype)
 
 
-def _any(compare: Callable[..., Any]) -> Any:
-    def emit(builder: Any, x: Any, y: Any) -> Any:
-        mask = builder.bitcast(compare(builder, x, y), ir.IntType(x.type.count))
-        return builder.icmp_unsigned("!=", mask, mask.type(0))
+def _mask(builder: Any, how: str, x: Any, y: Any) -> Any:
+    if isinstance(x.type.element, ir.IntType):
+        return builder.icmp_signed(how, x, y)
+    return builder.fcmp_unordered(how, x, y) if how == ">" else builder.fcmp_ordered(how, x, y)
 
-    return _operation(2, emit, lambda _: types.boolean)
+
+def _lanes_where(how: str, result: Any) -> Any:
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        bits = builder.bitcast(_mask(builder, how, x, y), ir.IntType(x.type.count))
+        is_any = result == types.boolean
+        return (
+            builder.icmp_unsigned("!=", bits, bits.type(0)) if is_any else builder.zext(bits, ir.IntType(64))
+        )
+
+    return _operation(2, emit, lambda _: result)
+
+
+def _log(builder: Any, x: Any) -> Any:
+    """x = 2^n · m, and ln m = 2 atanh s, with s = (m - 1) / (m + 1)."""
+    wholes, half_root = ir.VectorType(ir.IntType(64), x.type.count), 0x3FE6A09E667F3BCD
+
+    def number(value: float, kind: Any = x.type) -> Any:
+        return ir.Constant(kind, [value] * kind.count)
+
+    bits = builder.add(builder.bitcast(x, wholes), number((1023 << 52) - half_root, wholes))
+    n = builder.or_(builder.lshr(bits, number(52, wholes)), number(1075 << 52, wholes))
+    n = builder.fsub(builder.bitcast(n, x.type), number(2.0**52 + 1023))
+    m = builder.add(builder.and_(bits, number(2**52 - 1, wholes)), number(half_root, wholes))
+    m = builder.bitcast(m, x.type)
+    s = builder.fdiv(builder.fsub(m, number(1)), builder.fadd(m, number(1)))
+    terms, power = [number(2 / k) for k in range(1, 21, 2)], builder.fmul(s, s)
+    while len(terms) > 1:  # in pairs, which shortens the chain
+        pairs = (
+            _llvm(builder, "fma", high, power, low)
+            for low, high in zip(terms[::2], terms[1::2], strict=False)
+        )
+        terms, power = [*pairs, *terms[len(terms) // 2 * 2 :]], builder.fmul(power, power)
+    return _llvm(builder, "fma", terms[0], s, builder.fmul(n, number(math.log(2))))
+
+
+@intrinsic
+def to_double(_: Any, value: Any) -> Any:
+    """From whole numbers, read with a sign."""
+    vector = _Vector(types.float64, value.lanes)
+    return vector(value), lambda c, builder, s, args: builder.sitofp(args[0], vector.llvm)
+
+
+@intrinsic
+def as_double(_: Any, bits: Any) -> Any:
+    vector = _Vector(types.float64, bits.lanes)
+    return vector(bits), lambda c, builder, s, args: builder.bitcast(args[0], vector.llvm)
 
 
 def _exp_parts(builder: Any, x: Any, rough: bool = False) -> tuple[Any, Any]:
@@ -242,8 +338,11 @@ exp = _operation(1, _exp)  # only where the result is a normal number
 rough_exp = _operation(1, lambda b, x: _exp(b, x, True))  # to 4e-6, and to rounding for |x| < 0.15
 larger, smaller = _operation(2, _larger), _operation(2, _smaller)  # the second, if either is NaN
 total, largest = _folded(lambda b, x, y: b.fadd(x, y)), _folded(_larger)
-any_below = _any(lambda b, x, limit: b.fcmp_ordered("<", x, limit))
-any_beyond = _any(lambda b, x, limit: b.fcmp_unordered(">", x, limit))  # or NaN
+log = _operation(1, _log)  # of doubles that are normal and positive
+floor = _operation(1, lambda b, x: _llvm(b, "floor", x))
+if_below = _operation(4, lambda b, x, limit, *choices: b.select(_mask(b, "<", x, limit), *choices))
+any_below, any_beyond = (_lanes_where(how, types.boolean) for how in "<>")  # NaN is beyond
+lanes_below = _lanes_where("<", types.int64)  # a bit for each lane
 # (x0, x1, x2, x3) becomes (fill, x0, x1, x2) and (x1, x2, x3, fill).
 shift_up = _operation(2, lambda b, x, fill: _shuffle(b, x, fill, [4, 0, 1, 2]))
 shift_down = _operation(2, lambda b, x, fill: _shuffle(b, x, fill, [1, 2, 3, 4]))
@@ -255,11 +354,15 @@ def _define_operator(python_operator: Any, instruction: str) -> None:
         def generic(self, args: Any, _: Any) -> Any:
             return (vector := _common(*args)) and signature(vector, *args)
 
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        return getattr(builder, "f" * (not isinstance(x.type.element, ir.IntType)) + instruction)(x, y)
+
     for kinds in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
-        lower_builtin(python_operator, *kinds)(_generator(lambda b, x, y: getattr(b, instruction)(x, y)))
+        lower_builtin(python_operator, *kinds)(_generator(emit))
 
 
-_define_operator(operator.add, "fadd")
-_define_operator(operator.sub, "fsub")
-_define_operator(operator.mul, "fmul")
-_define_operator(operator.truediv, "fdiv")
+for _name in ("add", "sub", "mul", "xor", "or_"):
+    _define_operator(getattr(operator, _name), _name)
+_define_operator(operator.truediv, "div")
+_define_operator(operator.lshift, "shl")
+_define_operator(operator.rshift, "lshr")

@@ -41,6 +41,7 @@ RELEASES = [
         new_paths={
             "network": "its integrator follows ln ρ, in long steps with local repairs",
             "invasion": "its draws are integrated side by side, which rounds otherwise",
+            "ecosim.models.tangled.kernel": "its draws and its hash of M use vectors",
         },
     ),
 ]

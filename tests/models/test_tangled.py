@@ -80,7 +80,9 @@ def test_model_a_has_independent_uniform_entries():
     assert_uncorrelated(
         (m[i, j], m[j, i]), (m[i, j], m[i ^ 1, j]), (m[i, j], m[i, j ^ 2]), (m[i, j], m[i ^ 4, j ^ 4])
     )
-    assert_uncorrelated((m[i, j] * m[i ^ 1, j ^ 1], m[i ^ 1, j] * m[i, j ^ 1]))
+    a, b = (places[(i % 2 == 0) & (j % 2 == 0)] for places in (i, j))  # each square of four once
+    assert_uncorrelated((m[a, b] * m[a + 1, b + 1], m[a + 1, b] * m[a, b + 1]))
+    assert stats.chisquare(np.histogram2d(m[i, j], m[j, i], 40, [(-1, 1)] * 2)[0].ravel()).pvalue > 1e-3
     assert np.linalg.norm(m, 2) < 1.05 * 2 * np.sqrt(512 / 3)  # the edge of an independent matrix's spectrum
 
 

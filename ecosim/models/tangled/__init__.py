@@ -111,12 +111,12 @@ class Tangled(Changing[TangledParameters]):
         return driver.advance(p, state, self.records, stop)
 
     def abundances(self, p: TangledParameters, state: State) -> Array:
-        return state["species"]["count"][: state["clock"]["size"][0]]
+        return state["heads"][: state["clock"]["size"][0]]
 
     def remove(self, p: TangledParameters, state: State, places: Array) -> dict[str, Array]:
         from ecosim.models.tangled import driver
 
-        gone = state["species"][places]
+        gone = {name: state[name][places] for name in ("genome", "born", "uptake")}
         driver.rebuild(p, state, without=places)
         ages = state["clock"]["time"] - gone["born"]
         return {"species": gone["genome"], "age": ages, "producer": gone["uptake"] > 0}
@@ -148,7 +148,7 @@ class Tangled(Changing[TangledParameters]):
             "extinction_rate": clock["events"] / lived if lived > 0 else math.nan,
             "generations": clock["time"],
         }
-        final = driver.describe(p, state) | {"age": clock["time"] - state["species"]["born"][: clock["size"]]}
+        final = driver.describe(p, state) | {"age": clock["time"] - state["born"][: clock["size"]]}
         return Outcome({"lifetimes": lifetimes, "final": final}, summary, extinct=not clock["size"])
 
     def cost(self, p: TangledParameters) -> Cost:

@@ -4,26 +4,62 @@ Species are kept in order of age, and each link is filed under its younger end. 
 young mutants, so burying them rewrites only the tails of both lists.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ecosim._typing import Array
-from ecosim.kernels.bits import folded_product, lowest_bit
-from ecosim.kernels.jit import inline, peek
-from ecosim.kernels.random import U, to_unit
+from ecosim.kernels.bits import popcount
+from ecosim.kernels.jit import inline, kernel, peek
+from ecosim.kernels.random import U
+from ecosim.kernels.simd import (
+    WIDE,
+    fma,
+    gather_wide,
+    if_below,
+    lanes_below,
+    load_wide,
+    magnitude,
+    splat_wide,
+    store,
+    to_double,
+)
 
 MODEL_A, MODEL_B, HOLLING, FORAGING = range(4)
-FILTER_BITS = 12
-_RECEIVER = U(0xE7037ED1A0B428DB)  # turns a key into another, so that M[I, J] and M[J, I] are unrelated
-
-SPECIES = np.dtype(
-    [("key", "u8"), ("born", "i8"), ("uptake", "f8"), ("cost", "f8"), ("self_interaction", "f8")]
-    + [(name, "i4") for name in ("genome", "count", "peak", "last_child", "moved_to")],
-    align=True,
+# For each mask of WIDE bits, the places of its ones.
+_ONES = np.array(
+    [np.argsort(~mask >> np.arange(WIDE) & 1, kind="stable") for mask in range(2**WIDE)], np.uint32
 )
-# strength is M[eater, prey], and M[prey, eater] is minus it. Only Model A keeps that apart, in `backward`.
-LINK = np.dtype([("eater", "u4"), ("prey", "u4"), ("strength", "f8")], align=True)
+
+
+class Species(NamedTuple):
+    """Past the living there are WIDE or more places, all with no heads."""
+
+    heads: Array
+    peak: Array
+    uptake: Array
+    cost: Array
+    self_interaction: Array
+    born: Array
+    genome: Array
+    low: Array  # hashes of the genome
+    high: Array
+    mark: Array  # another, whose top bit marks a producer
+
+
+class Links(NamedTuple):
+    """`strength` is M[eater, prey], and M[prey, eater] is minus it. Model A keeps none.
+
+    Links of no strength fill the last vector.
+    """
+
+    eater: Array
+    prey: Array
+    strength: Array
+
+
+TYPES = {"born": "i8"} | dict.fromkeys(("genome", "low", "high", "mark", "eater", "prey"), "u4")
 
 
 class World(NamedTuple):
@@ -41,97 +77,124 @@ class World(NamedTuple):
 
 
 @inline
-def _mix(x: Any, field: int) -> Any:
-    """SplitMix64's output number `field` from the state x."""
-    x += U(field) * U(0x9E3779B97F4A7C15)
-    x = (x ^ (x >> U(30))) * U(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> U(27))) * U(0x94D049BB133111EB)
-    return x ^ (x >> U(31))
+def _mix(x: Any) -> Any:
+    """Wellons's lowbias32, on 32-bit words. It takes 0 to 0."""
+    x = (x ^ (x >> 16)) * 0x7FEB352D
+    x = (x ^ (x >> 15)) * 0x846CA68B
+    return x ^ (x >> 16)
 
 
 @inline
-def key_of(world: World, genome: int) -> Any:
-    return _mix(world.seed, genome + 1)
+def _word(key: Any, field: int) -> Any:
+    return _mix(key + field * 0x9E3779B9)
 
 
 @inline
-def bucket(key: Any) -> Any:
-    return key >> U(64 - FILTER_BITS)
+def _unit(word: Any) -> Any:
+    """In the open interval (0, 1)."""
+    return fma(to_double(word), 2.0**-32, 0.5 + 2.0**-33)
 
 
 @inline
-def found(world: World, one: Any, genome: int, time: int) -> None:
-    """Make the record `one` a new species with no individuals yet."""
-    key = key_of(world, genome)
-    one.key, one.genome, one.born, one.count, one.peak = key, genome, time, 0, 0
-    one.uptake = one.cost = one.self_interaction = 0.0
-    if world.kind != MODEL_A and to_unit(_mix(key, 1)) < world.producer_share:
-        one.uptake = to_unit(_mix(key, 2))
-    if world.kind == MODEL_B:
-        one.cost, one.self_interaction = to_unit(_mix(key, 3)), -to_unit(_mix(key, 4))
-
-
-@inline
-def find(species: Array, size: int, census: Array, key: Any) -> int:
-    """The place of a species, or `size`. `census` counts species by bucket, to spare most searches."""
-    if census[bucket(key)]:
-        for i in range(size):
-            if species[i].key == key:
-                return i
-    return size
-
-
-@inline
-def link_to_elders(
-    world: World, species: Array, links: Array, backward: Array, count: int, young: int
-) -> int:
-    """Append the links between `young` and all older species. Returns the new number of links."""
-    one = species[young]
-    key, is_producer = one.key, one.uptake > 0
+def express(world: World, species: Species, i: int) -> None:
+    """Set all that follows from the genomes of WIDE species."""
+    key = _mix(_mix(load_wide(species.genome, i) ^ world.seed) + (world.seed >> U(32)))
+    store(species.low, i, _word(key, 1))
+    store(species.high, i, _word(key, 2))
     if world.kind == MODEL_A:
-        for old in range(young):
-            other, link = species[old].key, peek(links, count + old)
-            link.eater, link.prey = young, old
-            link.strength = np.int64(folded_product(key, other ^ _RECEIVER)) * 2.0**-63
-            backward[U(count + old)] = np.int64(folded_product(other, key ^ _RECEIVER)) * 2.0**-63
-        return count + young
-    limit, scale = U(min(world.connectance, 1 - 2.0**-53) * 2.0**64), world.max_interaction * 2.0**-32
-    for block in range(0, young, 64):
-        hits = U(0)  # a mask, since a branch for each pair would often be mispredicted
-        for old in range(min(block + 64, young) - 1, block - 1, -1):
-            hits = hits + hits + U(folded_product(key, peek(species, old).key) < limit)
-        while hits:
-            old = block + lowest_bit(hits)
-            hits &= hits - U(1)
-            other, link = peek(species, old), peek(links, count)
-            bits = _mix(folded_product(key, other.key), 1)
-            triangular = np.int64(bits >> U(32)) - np.int64(bits & U(0xFFFFFFFF)) + 0.5
-            mixed = is_producer != (other.uptake > 0)
-            young_eats = (mixed & (not is_producer)) | ((not mixed) & ((triangular > 0) == (key < other.key)))
-            swap = (young - old) * young_eats
-            link.eater, link.prey, link.strength = old + swap, young - swap, scale * abs(triangular)
-            count += 1
+        return
+    is_producer = (_word(key, 3) >> 1) - math.ceil(world.producer_share * 2.0**31) >> 31
+    store(species.mark, i, _word(key, 4) >> 1 | is_producer << 31)
+    store(species.uptake, i, _unit(_word(key, 5)) * to_double(is_producer))
+    if world.kind == MODEL_B:
+        store(species.cost, i, _unit(_word(key, 6)))
+        store(species.self_interaction, i, 0.0 - _unit(_word(key, 7)))
+
+
+@inline
+def random_entry(low: Any, high: Any, other_low: Any, other_high: Any) -> Any:
+    """Model A's M, times 2³¹. It is 0 on the diagonal, and quicker to hash than to keep."""
+    return _mix(low * other_high - high * other_low)
+
+
+@kernel
+def fill_random_matrix(low: Array, high: Array, matrix: Array) -> None:
+    """Gives M[i, j] at [j, i]. All are padded to whole vectors."""
+    for j in range(len(matrix)):
+        for i in range(0, len(low), WIDE):
+            entries = random_entry(load_wide(low, i), load_wide(high, i), low[j], high[j])
+            store(matrix, j * len(low) + i, to_double(entries) * 2.0**-31)
+
+
+@inline
+def slot(hints: Array, genome: int) -> Any:
+    return (U(genome) * U(0x9E3779B97F4A7C15) >> U(40)) & U(len(hints) - 1)
+
+
+@inline
+def find(species: Species, size: int, hints: Array, genome: int) -> int:
+    """The place of a species, or `size`. For each slot that has living species, `hints` names one of them."""
+    place = min(int(hints[slot(hints, genome)]), size)
+    other = peek(species.genome, place)
+    if (other != genome) & (slot(hints, other) == slot(hints, genome)):
+        for i in range(size):
+            if species.genome[i] == genome:
+                return i
+    return size + (place - size) * (other == genome)
+
+
+@inline
+def list_elders(world: World, species: Species, links: Links, count: int, young: int) -> int:
+    """Append the pairs of `young` and an older species that interact. Returns the new number of links."""
+    low, high, limit = peek(species.low, young), peek(species.high, young), int(world.connectance * 2.0**30)
+    for block in range(0, young, WIDE):
+        x = load_wide(species.low, block) * low + load_wide(species.high, block) * high
+        hits = lanes_below(x >> 2, limit) & ((1 << min(young - block, WIDE)) - 1)
+        store(links.prey, count, load_wide(_ONES, hits * WIDE) + block)
+        store(links.eater, count, splat_wide(links.eater, young))
+        count += popcount(U(hits))
     return count
 
 
 @inline
-def drop_links(
-    world: World, species: Array, links: Array, backward: Array, count: int, first_dead: int
-) -> int:
-    """Renumber the links by `moved_to`, and drop those of the dead. Returns the new number of links."""
+def settle_links(world: World, species: Species, links: Links, i: int) -> None:
+    """Give WIDE listed pairs their strength and direction. A consumer eats a producer."""
+    young, old = load_wide(links.eater, i), load_wide(links.prey, i)
+    own, other = gather_wide(species.mark, links.eater, i), gather_wide(species.mark, links.prey, i)
+    key = _mix(((own << 1) + 1) * ((other << 1) + 1) ^ (own + other << 1))
+    one, two = key >> 1, _word(key, 1) >> 1
+    # Read with a sign, a producer's mark is the smaller.
+    swap = if_below(own, other, young ^ old, 0) ^ if_below(own ^ other | one - two, 0, 0, young ^ old)
+    store(links.eater, i, young ^ swap)
+    store(links.prey, i, old ^ swap)
+    store(links.strength, i, magnitude(to_double(one - two) + 0.5) * (world.max_interaction * 2.0**-31))
+
+
+@inline
+def move(world: World, species: Species, source: int, target: int) -> None:
+    i, j = U(source), U(target)
+    species.heads[j], species.peak[j], species.born[j] = species.heads[i], species.peak[i], species.born[i]
+    species.genome[j], species.low[j], species.high[j] = species.genome[i], species.low[i], species.high[i]
+    species.heads[i] = 0.0
+    if world.kind != MODEL_A:
+        species.mark[j], species.uptake[j] = species.mark[i], species.uptake[i]
+    if world.kind == MODEL_B:
+        species.cost[j], species.self_interaction[j] = species.cost[i], species.self_interaction[i]
+
+
+@inline
+def drop_links(links: Links, moved_to: Array, count: int, first_dead: int) -> int:
+    """Renumber the links, and drop those whose ends have moved to -1. Returns the new number of links."""
     kept, span = 0, count + 1
-    if world.kind == MODEL_A:
-        kept, span = min(count, first_dead * (first_dead - 1) >> 1), 1
     while span > 1:  # bisect for the first link that can touch a dead species
         half = span >> 1
-        link = peek(links, kept + half - 1)
-        kept += half * (max(link.eater, link.prey) < first_dead)
+        kept += half * (
+            max(peek(links.eater, kept + half - 1), peek(links.prey, kept + half - 1)) < first_dead
+        )
         span -= half
     for place in range(kept, count):
-        source, target = peek(links, place), peek(links, kept)
-        eater, prey = species[source.eater].moved_to, species[source.prey].moved_to
-        target.eater, target.prey, target.strength = eater, prey, source.strength
-        if world.kind == MODEL_A:
-            backward[U(kept)] = peek(backward, place)
+        eater, prey = moved_to[peek(links.eater, place)], moved_to[peek(links.prey, place)]
+        links.eater[U(kept)], links.prey[U(kept)] = eater, prey
+        links.strength[U(kept)] = peek(links.strength, place)
         kept += (eater | prey) >= 0
     return kept

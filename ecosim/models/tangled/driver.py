@@ -7,19 +7,21 @@ import numpy as np
 
 from ecosim._typing import Array
 from ecosim.errors import RunFailedError
+from ecosim.kernels.draws import new_dice, new_lanes
 from ecosim.kernels.random import new_generator
+from ecosim.kernels.simd import LANES, WIDE, aligned, aligned_zeros
 from ecosim.models.base import Chunk, Column, Records, State, row_dtype, rows
 from ecosim.models.tangled import community, kernel
-from ecosim.models.tangled.community import World
+from ecosim.models.tangled.community import Links, Species, World
 from ecosim.models.tangled.parameters import (
-    FoodWebParameters,
     HollingParameters,
     ModelBParameters,
     TangledParameters,
 )
-from ecosim.models.tangled.reproduction import CHANCE, WORK_ROWS
+from ecosim.models.tangled.reproduction import Diet
 
 _FOUNDERS = 100
+_BY_SPECIES = (*Species._fields, "last_child")
 _CHUNK_WORK = 20_000_000
 _CLOCK = np.dtype(
     [(name, "i8") for name in ("time", "size", "linked", "links", "parents", "total", "stored_at")]
@@ -27,9 +29,8 @@ _CLOCK = np.dtype(
         (name, "i8")
         for name in ("event_rows", "arrival_rows", "series_rows", "extinctions", "extinction_size")
     ]
-    + [(name, "i8") for name in ("events", "samples", "next_mutant", "skips_left")]
-    + [("skips", "i8", (kernel.SKIPS,))]
-    + [(name, "f8") for name in ("skip_scale", "producers", "consumers", "diversity", "richness")]
+    + [(name, "i8") for name in ("events", "samples", "next_mutant", "mutations_left")]
+    + [(name, "f8") for name in ("producers", "consumers", "diversity", "richness")]
 )
 
 
@@ -44,46 +45,49 @@ def _world(p: TangledParameters, seed: Array) -> World:
     return World._make([kind, seed[0], *(values[name] for name in World._fields[2:])])
 
 
+def _part(state: State, kind: Any) -> Any:
+    state.update({name: aligned(state[name]) for name in kind._fields})
+    return kind._make(state[name] for name in kind._fields)
+
+
 def assemble(p: TangledParameters, seed: np.random.SeedSequence, genomes: Array, counts: Array) -> State:
     """A state at generation 0 that holds the given distinct species."""
     landscape = seed if p.landscape is None else np.random.SeedSequence(p.landscape)
-    state: State = {
+    lengths = dict.fromkeys(_BY_SPECIES, max(64, len(genomes) // WIDE * WIDE + 2 * WIDE))
+    lengths |= dict.fromkeys(Links._fields, 1024) | dict.fromkeys(("gaps", "flips"), kernel.MUTATIONS)
+    types = community.TYPES | {"last_child": "i4"}
+    state: State = {name: np.zeros(length, types.get(name, "f8")) for name, length in lengths.items()}
+    state |= {
         "seed": landscape.generate_state(5, np.uint64)[4:],  # the first words seed the generator
-        "species": np.zeros(max(64, len(genomes)), community.SPECIES),
-        "links": np.zeros(1024, community.LINK),
-        "backward": np.zeros(1024),
-        "census": np.zeros(1 << community.FILTER_BITS, np.int32),
         "lifetimes": np.zeros((len(kernel.LIFETIME_EDGES) - 1, 2), np.int64),
         "rng": new_generator(seed),
+        "lanes": new_lanes(seed),
         "clock": np.zeros(1, _CLOCK),
     }
-    world = _world(p, state["seed"])
-    kernel.found_species(world, state["species"], state["census"], genomes, counts)
-    kernel.start_mutations(world, state["rng"], state["clock"])
+    for name, values in (("genome", genomes), ("heads", counts), ("peak", counts)):
+        state[name][: len(genomes)] = values
     state["clock"]["size"] = len(genomes)
+    rebuild(p, state, new_rate=True)
     return state
 
 
 def rebuild(p: TangledParameters, state: State, without: Any = (), new_rate: bool = False) -> None:
     """Work out the species' traits afresh, and have the kernel link them again."""
     world, clock = _world(p, state["seed"]), state["clock"]
-    kept = np.delete(state["species"][: clock["size"][0]], np.asarray(without, int))
-    state["census"][:] = 0
-    genomes, counts = (kept[name].astype(np.int64) for name in ("genome", "count"))
-    kernel.found_species(world, state["species"], state["census"], genomes, counts)
-    for name in ("born", "peak"):
-        state["species"][name][: len(kept)] = kept[name]
+    kept = np.delete(np.arange(clock["size"][0]), np.asarray(without, int))
+    for column in (species := _part(state, Species)):
+        column[: len(kept)], column[len(kept) :] = column[kept], 0
+    kernel.express_all(world, species, len(kept))
     clock["size"], clock["linked"], clock["links"] = len(kept), 0, 0
     if new_rate:
-        clock["skips_left"] = 0
-        kernel.start_mutations(world, state["rng"], clock)
+        kernel.start_mutations(world, state["lanes"], _part(state, kernel.Mutants), clock)
 
 
-def _lone_population(world: World, species: Array) -> Array:
+def _lone_population(world: World, state: State, size: int) -> Array:
     """Roughly what each species would hold alone."""
-    food = species["uptake"] * world.resource
+    food = state["uptake"][:size] * world.resource
     if world.kind == community.MODEL_B:
-        return food / (species["cost"] - species["self_interaction"])
+        return food / (state["cost"] - state["self_interaction"])[:size]
     return food * world.efficiency * max(world.fecundity - 1, 1)
 
 
@@ -94,9 +98,7 @@ def start(p: TangledParameters, seed: np.random.SeedSequence) -> State:
         genomes = chooser.integers(1 << p.genome_length, size=tries)
         candidates = assemble(p, seed, genomes, np.zeros(tries, np.int64))
         world = _world(p, candidates["seed"])
-        holds = (
-            np.ones(1) if world.kind == community.MODEL_A else _lone_population(world, candidates["species"])
-        )
+        holds = np.ones(1) if world.kind == community.MODEL_A else _lone_population(world, candidates, tries)
         if holds.max() > 0:
             founder = np.argmax(np.minimum(holds, 4 * _FOUNDERS))
             return assemble(p, seed, genomes[founder : founder + 1], np.array([_FOUNDERS]))
@@ -107,22 +109,26 @@ def run_until(
     p: TangledParameters, state: State, columns: dict[str, dict[str, Column]], stop: int
 ) -> tuple[Records, Array]:
     """One call of the kernel, which may pause before `stop`. Also gives each species' next chance."""
-    capacity = max(4 * len(state["species"]), 1 << 15)
+    capacity = max(4 * len(state["heads"]), 1 << 13)
     events, arrivals, series = (
         np.empty(capacity, row_dtype(columns[n])) for n in ("events", "arrivals", "series")
     )
-    work = np.zeros((WORK_ROWS, len(state["species"]) + 8))  # the 8 keep the rows off the same cache sets
+    length, state["lanes"] = len(state["heads"]), aligned(state["lanes"])
+    parents, *rows_of_diet = aligned_zeros(len(Diet._fields), length + WIDE)  # each on other cache sets
+    diet = Diet._make([*rows_of_diet, aligned_zeros(LANES, length + WIDE)])
     status = kernel.advance(
         _world(p, state["seed"]),
-        state["species"],
-        state["links"],
-        state["backward"],
-        state["census"],
-        state["rng"],
+        _part(state, Species),
+        _part(state, Links),
+        new_dice(state["rng"], state["lanes"]),
+        _part(state, kernel.Mutants),
+        diet,
+        kernel.Brood(
+            parents, np.arange(length, dtype=np.int32), np.zeros(8 << length.bit_length(), np.uint32)
+        ),
         kernel.Rules(p.warmup, stop, p.sample_every, p.min_peak),
         kernel.Output(events, arrivals, series, state["lifetimes"]),
         state["clock"],
-        work,
         _CHUNK_WORK,
     )
     clock = state["clock"][0]
@@ -130,15 +136,13 @@ def run_until(
         raise RunFailedError(
             f"the population passed 1e9 in generation {clock['time']}; set a finite capacity"
         )
-    for short in {kernel.NEEDS_SPECIES: ["species"], kernel.NEEDS_LINKS: ["links", "backward"]}.get(
-        status, []
-    ):
-        state[short] = np.concatenate([state[short], np.zeros_like(state[short])], dtype=state[short].dtype)
+    for short in {kernel.NEEDS_SPECIES: _BY_SPECIES, kernel.NEEDS_LINKS: Links._fields}.get(status, ()):
+        state[short] = np.pad(state[short], (0, len(state[short])))
     return {
         "events": rows(events, clock["event_rows"]),
         "arrivals": rows(arrivals, clock["arrival_rows"]),
         "series": rows(series, clock["series_rows"]),
-    }, work[CHANCE, : clock["size"]]
+    }, diet.chance[: clock["size"]]
 
 
 def between_generations(state: State) -> bool:
@@ -149,16 +153,19 @@ def between_generations(state: State) -> bool:
 def describe(p: TangledParameters, state: State, min_count: int = 1) -> dict[str, Array]:
     """The species with at least `min_count` individuals, and M among them."""
     clock = state["clock"][0]
-    species, links = state["species"][: clock["size"]], state["links"][: clock["links"]]
-    chosen = species["count"] >= min_count
-    backward = -links["strength"] if isinstance(p, FoodWebParameters) else state["backward"][: len(links)]
-    among = chosen[links["eater"]] & chosen[links["prey"]]
-    links, place, species = links[among], np.cumsum(chosen) - 1, species[chosen]
-    matrix = np.diag(species["self_interaction"])
-    matrix[place[links["eater"]], place[links["prey"]]] = links["strength"]
-    matrix[place[links["prey"]], place[links["eater"]]] = backward[among]
-    traits = {"uptake": species["uptake"], "cost": species["cost"], "interactions": matrix}
-    return {"species": species["genome"], "population": species["count"], **traits}
+    chosen = state["heads"] >= min_count
+    species = Species._make(state[name][chosen] for name in Species._fields)
+    if _world(p, state["seed"]).kind == community.MODEL_A:
+        low, high = (np.pad(words, (0, -len(words) % WIDE)) for words in (species.low, species.high))
+        community.fill_random_matrix(low, high, matrix := np.zeros((len(species.low), len(low))))
+        matrix = matrix.T[: len(matrix)]
+    else:
+        eater, prey, strength = (state[name][: clock["links"]] for name in Links._fields)
+        among, place = chosen[eater] & chosen[prey], np.cumsum(chosen) - 1
+        eater, prey, matrix = place[eater[among]], place[prey[among]], np.diag(species.self_interaction)
+        matrix[eater, prey], matrix[prey, eater] = strength[among], -strength[among]
+    traits = {"uptake": species.uptake, "cost": species.cost, "interactions": matrix}
+    return {"species": species.genome, "population": species.heads.astype(np.int64), **traits}
 
 
 def _snapshot(p: TangledParameters, state: State, time: int) -> Records:

@@ -6,19 +6,47 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ecosim._typing import Array
-from ecosim.kernels.binomial import binomial
-from ecosim.kernels.bits import lowest_bit
+from ecosim.kernels.bits import lowest_bit, popcount
+from ecosim.kernels.draws import Dice, binomials, uniforms
 from ecosim.kernels.jit import inline, kernel, peek, routine
-from ecosim.kernels.random import U, below, failures_before_success, geometric_scale
-from ecosim.models.tangled.community import World, bucket, drop_links, find, found, key_of, link_to_elders
-from ecosim.models.tangled.reproduction import CHANCE, set_chances
+from ecosim.kernels.random import U, geometric_scale
+from ecosim.kernels.simd import (
+    LANES,
+    WIDE,
+    floor,
+    lanes_below,
+    larger,
+    load,
+    load_wide,
+    log,
+    smaller,
+    splat,
+    splat_wide,
+    store,
+)
+from ecosim.models.tangled.community import (
+    MODEL_A,
+    Links,
+    Species,
+    World,
+    drop_links,
+    express,
+    find,
+    list_elders,
+    move,
+    settle_links,
+    slot,
+)
+from ecosim.models.tangled.reproduction import Diet, set_chances
 
 PAUSED, NEEDS_SPECIES, NEEDS_LINKS, UNBOUNDED = range(4)
 MAX_POPULATION = 10**9
-SKIPS = 128
+MUTATIONS = 128  # that are drawn ahead
+_BLOCK = 60  # species in a signed mask
 LEVELS = (100, 1000)
 # Whole-number edges, eight to an octave.
 LIFETIME_EDGES = np.array([*range(1, 8), *(m << octave for octave in range(40) for m in range(8, 16))])
+_PLACES = np.arange(WIDE, dtype=np.int32)
 _N_LOG_N = np.arange(4096) * np.log(np.maximum(np.arange(4096), 1))
 
 
@@ -36,133 +64,168 @@ class Output(NamedTuple):
     lifetimes: Array  # by bin: consumers, producers
 
 
-@inline
-def _reproduce(world: World, species: Array, work: Array, rng: Array, clock: Any) -> None:
-    """Replace each species by its offspring, which are numbered through: `last_child` ends its stretch."""
-    total = 0
-    for i in range(clock.size):
-        one = species[i]
-        young = world.fecundity * binomial(rng, one.count, work[CHANCE, i])
-        total += young
-        one.count, one.last_child = young, total
-    clock.total, clock.parents = total, clock.size
+class Brood(NamedTuple):
+    """Work arrays, by species."""
+
+    parents: Array  # individuals that reproduce
+    moved_to: Array  # each species' own place, between burials
+    hints: Array  # by slot, for `find`
+
+
+class Mutants(NamedTuple):
+    last_child: Array  # by species. The offspring are numbered through, and this ends each one's stretch
+    gaps: Array  # offspring from one mutant to the next
+    flips: Array  # the bit that each flips
 
 
 @inline
-def _next_skip(rng: Array, clock: Any) -> int:
-    """Drawn in batches, in which the logarithms overlap."""
-    if not clock.skips_left:
-        clock.skips_left = SKIPS
-        for i in range(SKIPS):
-            clock.skips[i] = failures_before_success(rng, clock.skip_scale)
-    clock.skips_left -= 1
-    return peek(clock.skips, clock.skips_left)
+def _reproduce(
+    world: World, species: Species, dice: Dice, diet: Diet, brood: Brood, mutants: Mutants, clock: Any
+) -> None:
+    """Replace each species by its offspring."""
+    size, total = clock.size, 0
+    binomials(dice, species.heads, diet.chance, size, brood.parents)
+    for i in range(0, size, LANES):
+        store(species.heads, i, load(brood.parents, i) * world.fecundity)
+    for i in range(size):
+        total += int(peek(species.heads, i))
+        mutants.last_child[U(i)] = total
+    store(mutants.last_child, size, splat_wide(mutants.last_child, total))
+    clock.total, clock.parents = total, size
+
+
+@routine
+def _draw_mutations(world: World, lanes: Array, gaps: Array, flips: Array) -> None:
+    scale = geometric_scale(world.mutation_rate)
+    for i in range(0, MUTATIONS, LANES):
+        store(gaps, i, smaller(floor(log(uniforms(lanes)) * scale), 2.0**62))
+        store(flips, i, uniforms(lanes) * world.genome_length)
 
 
 @inline
-def _mutate(world: World, species: Array, census: Array, rng: Array, clock: Any) -> bool:
+def _mutate(world: World, species: Species, dice: Dice, mutants: Mutants, hints: Array, clock: Any) -> bool:
     """Skip geometrically from one mutant to the next, which is the same as a draw for each offspring.
 
     Returns False if the list of species is full, to be called again once it has grown.
     """
-    size, child = clock.size, clock.next_mutant
-    while child < clock.total and size < len(species):
-        parent, span = 0, clock.parents
-        while span > 1:
-            half = span >> 1
-            parent += half * (peek(species, parent + half - 1).last_child <= child)
-            span -= half
-        child += 1 + _next_skip(rng, clock)
-        peek(species, parent).count -= 1
-        genome = peek(species, parent).genome ^ (1 << below(rng, world.genome_length))
-        key = key_of(world, genome)
-        place = find(species, size, census, key)
-        if place == size:
-            found(world, peek(species, size), genome, clock.time)
-            census[bucket(key)] += 1
-            size += 1
-        peek(species, place).count += 1
-    clock.size, clock.next_mutant = size, child
-    if child < clock.total:
+    size, child, left, total, parents = (
+        clock.size,
+        clock.next_mutant,
+        clock.mutations_left,
+        clock.total,
+        clock.parents,
+    )
+    for i in range(size):
+        hints[slot(hints, peek(species.genome, i))] = i
+    while child < total and size + WIDE < len(species.heads):
+        if not left:
+            _draw_mutations(world, dice.lanes, mutants.gaps, mutants.flips)
+            left = MUTATIONS
+        left -= 1
+        parent = 0
+        for i in range(0, parents, WIDE):
+            parent += popcount(U(lanes_below(load_wide(mutants.last_child, i), child + 1)))
+        child += 1 + int(peek(mutants.gaps, left))
+        genome = peek(species.genome, parent) ^ (1 << int(peek(mutants.flips, left)))
+        place = find(species, size, hints, genome)
+        species.heads[U(parent)] -= 1
+        species.heads[U(place)] += 1
+        species.genome[U(size)], hints[slot(hints, genome)] = genome, place
+        size += place == size
+    for i in range(clock.size, size, WIDE):
+        store(species.born, i, splat_wide(species.born, clock.time))
+        store(species.peak, i, splat_wide(species.peak, 0.0))
+        express(world, species, i)
+    clock.size, clock.next_mutant, clock.mutations_left = size, child, left
+    if child < total:
         return False
-    clock.next_mutant, clock.parents = child - clock.total, 0
+    clock.next_mutant, clock.parents = child - total, 0
     return True
 
 
 @inline
-def _record_death(one: Any, rules: Rules, clock: Any, out: Output) -> None:
-    lifetime, octave = clock.time - one.born, 0
+def _record_death(species: Species, i: Any, rules: Rules, clock: Any, out: Output) -> None:
+    lifetime, octave, peak, is_producer = (
+        clock.time - species.born[i],
+        0,
+        int(species.peak[i]),
+        species.uptake[i] > 0,
+    )
     while lifetime >> octave >= 16:
         octave += 1
-    out.lifetimes[8 * octave + (lifetime >> octave) - 1, int(one.uptake > 0)] += 1
-    clock.extinctions += one.peak > 1
-    clock.extinction_size += one.peak * (one.peak > 1)
-    if one.peak >= rules.min_peak:
+    out.lifetimes[U(8 * octave + (lifetime >> octave) - 1), U(is_producer)] += 1
+    clock.extinctions += peak > 1
+    clock.extinction_size += peak * (peak > 1)
+    if peak >= rules.min_peak:
         row = out.events[clock.event_rows]
-        row.time, row.species, row.lifetime = clock.time, one.genome, lifetime
-        row.peak, row.producer = one.peak, one.uptake > 0
+        row.time, row.species, row.lifetime = clock.time, species.genome[i], lifetime
+        row.peak, row.producer = peak, is_producer
         clock.event_rows += 1
         clock.events += 1
 
 
 @inline
-def _record_arrivals(one: Any, clock: Any, out: Output) -> None:
-    for level in LEVELS:
-        if one.peak < level <= one.count:
-            row = out.arrivals[clock.arrival_rows]
-            row.time, row.species, row.level, row.producer = clock.time, one.genome, level, one.uptake > 0
-            clock.arrival_rows += 1
+def _record_arrivals(species: Species, first: int, clock: Any, out: Output) -> None:
+    for i in range(first, first + LANES):
+        for level in LEVELS:
+            if species.peak[i] < level <= species.heads[i]:
+                row = out.arrivals[clock.arrival_rows]
+                row.time, row.species, row.level = clock.time, species.genome[i], level
+                row.producer = species.uptake[i] > 0
+                clock.arrival_rows += 1
 
 
 @inline
 def _bury(
-    world: World,
-    species: Array,
-    links: Array,
-    backward: Array,
-    census: Array,
-    rules: Rules,
-    clock: Any,
-    out: Output,
+    world: World, species: Species, links: Links, moved_to: Array, rules: Rules, clock: Any, out: Output
 ) -> None:
     size, recording = clock.size, clock.time > rules.warmup
-    alive, first_dead = 0, size
-    for block in range(0, size, 64):
-        dead = U(0)
-        for i in range(block, min(block + 64, size)):
-            one = peek(species, i)
-            if (
-                recording
-                & (one.peak < LEVELS[1])
-                & (one.count >= (LEVELS[0] if one.peak < LEVELS[0] else LEVELS[1]))
-            ):
-                _record_arrivals(one, clock, out)
-            lives = one.count > 0
-            one.peak, one.moved_to = max(one.peak, one.count), (alive + 1) * lives - 1
-            alive += lives
-            dead |= U(not lives) << U(i - block)
+    kept = first_dead = size
+    for first in range(0, size, _BLOCK):
+        stop, living = min(first + _BLOCK, size), 0
+        for i in range(first, stop, LANES):
+            count, peak = load(species.heads, i), load(species.peak, i)
+            if lanes_below(larger(peak, LEVELS[0] - 1), count) & lanes_below(peak, LEVELS[1]) and recording:
+                _record_arrivals(species, i, clock, out)
+            store(species.peak, i, larger(count, peak))
+            living |= lanes_below(0.0, count) << (i - first)
+        dead = ~living & ((1 << (stop - first)) - 1)
+        if first_dead == size:
+            if not dead:
+                continue
+            kept = first_dead = first + lowest_bit(U(dead))
         while dead:
-            i = block + lowest_bit(dead)
-            dead &= dead - U(1)
-            first_dead = min(first_dead, i)
-            census[bucket(peek(species, i).key)] -= 1
+            i, dead = first + lowest_bit(U(dead)), dead & (dead - 1)
+            moved_to[U(i)] = -1
             if recording:
-                _record_death(peek(species, i), rules, clock, out)
-    clock.links = drop_links(world, species, links, backward, clock.links, first_dead)
-    kept = first_dead
-    for i in range(first_dead, size):
-        one, place = peek(species, i), peek(species, kept)
-        kept += one.count > 0
-        place.key, place.genome, place.count, place.born, place.peak = (
-            one.key,
-            one.genome,
-            one.count,
-            one.born,
-            one.peak,
-        )
-        place.uptake, place.cost, place.self_interaction = one.uptake, one.cost, one.self_interaction
-    clock.linked -= size - alive
-    clock.size = alive
+                _record_death(species, U(i), rules, clock, out)
+        living &= -1 << max(first_dead - first, 0)
+        while living:
+            i, living = first + lowest_bit(U(living)), living & (living - 1)
+            moved_to[U(i)] = kept
+            move(world, species, i, kept)
+            kept += 1
+    clock.links = drop_links(links, moved_to, clock.links, first_dead)
+    for i in range(first_dead & -WIDE, size, WIDE):
+        store(moved_to, i, load_wide(_PLACES, 0) + i)
+    clock.linked -= size - kept
+    clock.size = kept
+
+
+@inline
+def _link(world: World, species: Species, links: Links, clock: Any) -> bool:
+    """Link the newborn. Returns False if the list of links is full, as `_mutate` does."""
+    young, count = clock.size if world.kind == MODEL_A else clock.linked, clock.links
+    while young < clock.size and count + young + WIDE <= len(links.eater):
+        count = list_elders(world, species, links, count, young)
+        young += 1
+    store(links.eater, count, splat_wide(links.eater, 0))
+    store(links.prey, count, splat_wide(links.prey, 0))
+    for i in range(clock.links, count, WIDE):
+        settle_links(world, species, links, i)
+    store(links.strength, count, splat(0.0))
+    clock.linked, clock.links = young, count
+    return young == clock.size
 
 
 @inline
@@ -171,11 +234,11 @@ def _diversity(total: int, n_log_n: float) -> float:
 
 
 @routine
-def _sample(species: Array, clock: Any, series: Array) -> None:
+def _sample(counts: Array, uptakes: Array, clock: Any, series: Array) -> None:
     producers = consumers = 0
     producer_sum = consumer_sum = 0.0
     for i in range(clock.size):
-        n, is_producer = species[i].count, species[i].uptake > 0
+        n, is_producer = int(counts[i]), uptakes[i] > 0
         n_log_n = peek(_N_LOG_N, n) if n < len(_N_LOG_N) else n * math.log(n)
         producers += n * is_producer
         consumers += n * (not is_producer)
@@ -203,15 +266,15 @@ def _sample(species: Array, clock: Any, series: Array) -> None:
 @kernel
 def advance(
     world: World,
-    species: Array,
-    links: Array,
-    backward: Array,
-    census: Array,
-    rng: Array,
+    species: Species,
+    links: Links,
+    dice: Dice,
+    mutants: Mutants,
+    diet: Diet,
+    brood: Brood,
     rules: Rules,
     out: Output,
     clocks: Array,
-    work: Array,
     budget: int,
 ) -> int:
     """Run up to `rules.stop`. It returns mid-generation when a list must grow, and resumes there."""
@@ -219,40 +282,38 @@ def advance(
     clock.event_rows = clock.arrival_rows = clock.series_rows = 0
     while True:
         if clock.parents:
-            if not _mutate(world, species, census, rng, clock):
+            if not _mutate(world, species, dice, mutants, brood.hints, clock):
                 return NEEDS_SPECIES
-            _bury(world, species, links, backward, census, rules, clock, out)
+            _bury(world, species, links, brood.moved_to, rules, clock, out)
             if clock.size and clock.time == rules.warmup + (clock.samples + 1) * rules.sample_every:
-                _sample(species, clock, out.series)
-        while clock.linked < clock.size:
-            if clock.links + clock.linked > len(links):
-                return NEEDS_LINKS
-            clock.links = link_to_elders(world, species, links, backward, clock.links, clock.linked)
-            clock.linked += 1
-        set_chances(world, species, clock.size, links, backward, clock.links, work)
-        budget -= 8 * clock.size + clock.links
+                _sample(species.heads, species.uptake, clock, out.series)
+        if not _link(world, species, links, clock):
+            return NEEDS_LINKS
+        set_chances(world, species, clock.size, links, clock.links, diet)
+        budget -= (8 + (clock.size >> 2) * (world.kind == MODEL_A)) * clock.size + clock.links
         # Half of each buffer is enough for any one generation.
-        full = 2 * max(clock.event_rows, clock.arrival_rows) > len(out.events) or clock.series_rows == len(
-            out.series
-        )
-        if clock.time == rules.stop or not clock.size or budget < 0 or full:
+        full = 2 * max(clock.event_rows, clock.arrival_rows) > len(out.events)
+        if (
+            clock.time == rules.stop
+            or not clock.size
+            or budget < 0
+            or full
+            or clock.series_rows == len(out.series)
+        ):
             return PAUSED
         clock.time += 1
-        _reproduce(world, species, work, rng, clock)
+        _reproduce(world, species, dice, diet, brood, mutants, clock)
         if clock.total > MAX_POPULATION:
             return UNBOUNDED
 
 
 @kernel
-def found_species(world: World, species: Array, census: Array, genomes: Array, counts: Array) -> None:
-    for i in range(len(genomes)):
-        found(world, species[i], genomes[i], 0)
-        species[i].count = species[i].peak = counts[i]
-        census[bucket(species[i].key)] += 1
+def express_all(world: World, species: Species, size: int) -> None:
+    for i in range(0, size, WIDE):
+        express(world, species, i)
 
 
 @kernel
-def start_mutations(world: World, rng: Array, clocks: Array) -> None:
-    clock = clocks[0]
-    clock.skip_scale = geometric_scale(world.mutation_rate)
-    clock.next_mutant = failures_before_success(rng, clock.skip_scale)
+def start_mutations(world: World, lanes: Array, mutants: Mutants, clocks: Array) -> None:
+    _draw_mutations(world, lanes, mutants.gaps, mutants.flips)
+    clocks[0].next_mutant, clocks[0].mutations_left = int(mutants.gaps[-1]), MUTATIONS - 1

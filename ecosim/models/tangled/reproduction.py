@@ -1,110 +1,128 @@
 """Each species' chance to reproduce (Rikvold's equations 1 to 13)."""
 
-import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from ecosim._typing import Array
 from ecosim.kernels.jit import inline, peek
-from ecosim.models.tangled.community import FORAGING, HOLLING, MODEL_B, World
+from ecosim.kernels.simd import (
+    LANES,
+    WIDE,
+    exp,
+    fma,
+    gather,
+    larger,
+    load,
+    load_wide,
+    scatter_add,
+    smaller,
+    splat,
+    splat_wide,
+    store,
+    to_double,
+    total,
+)
+from ecosim.models.tangled.community import FORAGING, HOLLING, MODEL_A, Links, Species, World, random_entry
 
-# Rows of the work array, which has a column for each species.
-CHANCE, COUNT, UPTAKE, EFFORT, FOOD, AVAILABLE, TAKEN = range(7)
-WORK_ROWS = 7
 _TINY = 1e-100  # spares a branch where a sum is zero; its reciprocal then multiplies only zeros
 
 
+class Diet(NamedTuple):
+    """Work arrays, by species."""
+
+    chance: Array
+    uptake: Array
+    effort: Array
+    food: Array
+    available: Array
+    sums: Array  # a row for each lane; all 0 between uses
+
+
 @inline
-def _add(link: Any, power: int, to_eater: bool, source: Array, target: Array) -> None:
-    weight = link.strength if power == 1 else link.strength * link.strength
-    weight = weight * weight if power == 4 else weight
-    if to_eater:
-        target[link.eater] += weight * source[link.prey]
+def _spread(links: Links, count: int, power: int, to_eater: bool, source: Array, sums: Array) -> None:
+    """Along each link, add M^power × source at one end to the sums at the other."""
+    starts, ends = (links.prey, links.eater) if to_eater else (links.eater, links.prey)
+    for i in range(0, count, LANES):
+        weight = load(links.strength, i)
+        weight = weight * weight if power > 1 else weight
+        scatter_add(sums, ends, i, (weight * weight if power > 2 else weight) * gather(source, starts, i))
+
+
+@inline
+def _collect(sums: Array, i: int) -> Any:
+    found = splat(0.0)
+    for lane in range(LANES):
+        found = found + load(sums, lane * sums.shape[1] + i)
+        store(sums, lane * sums.shape[1] + i, splat(0.0))
+    return found
+
+
+@inline
+def _linear(world: World, species: Species, size: int, links: Links, count: int, diet: Diet) -> None:
+    n, gain, heads = species.heads, diet.food, splat(0.0)
+    if world.kind == MODEL_A:
+        for i in range(0, size, WIDE):
+            low, high, gained = load_wide(species.low, i), load_wide(species.high, i), splat_wide(n, 0.0)
+            for j in range(size):
+                entries = random_entry(low, high, peek(species.low, j), peek(species.high, j))
+                gained = fma(to_double(entries), peek(n, j), gained)
+            store(gain, i, gained * 2.0**-31)
     else:
-        target[link.prey] += weight * source[link.eater]
-
-
-@inline
-def _spread(links: Array, count: int, power: int, to_eater: bool, source: Array, target: Array) -> None:
-    """Along each link, add M^power × source at one end to target at the other."""
-    # Neighbouring links share a species, so four distant stretches are woven to keep their sums independent.
-    quarter = count >> 2
-    for place in range(quarter):
-        for stretch in range(4):
-            _add(peek(links, place + stretch * quarter), power, to_eater, source, target)
-    for place in range(4 * quarter, count):
-        _add(peek(links, place), power, to_eater, source, target)
-
-
-@inline
-def _linear(
-    world: World, species: Array, size: int, links: Array, backward: Array, count: int, work: Array
-) -> None:
-    n, gain, loss = work[COUNT], work[FOOD], work[TAKEN]
-    total = 0.0
-    for i in range(size):
-        one = species[i]
-        n[i], loss[i] = one.count, 0.0
-        gain[i] = one.uptake * world.resource + one.self_interaction * one.count
-        total += one.count
-    if world.kind == MODEL_B:
-        for place in range(count):
-            link = links[place]
-            gain[link.eater] += link.strength * n[link.prey]
-            loss[link.prey] += link.strength * n[link.eater]
-    else:  # every pair is linked, in the order of a triangle
-        for young in range(size):
-            row, own, gained = young * (young - 1) >> 1, n[young], 0.0
-            for old in range(young):
-                gained += peek(links, row + old).strength * n[old]
-                gain[old] += peek(backward, row + old) * own
-            gain[young] += gained
-    crowding, per_head = total / world.capacity, 1 / total
-    for i in range(size):
-        work[CHANCE, i] = 1 / (1 + math.exp(species[i].cost - (gain[i] - loss[i]) * per_head + crowding))
+        for i in range(0, count, LANES):
+            scatter_add(diet.sums, links.eater, i, load(links.strength, i) * gather(n, links.prey, i))
+            scatter_add(diet.sums, links.prey, i, (0.0 - load(links.strength, i)) * gather(n, links.eater, i))
+        for i in range(0, size, LANES):
+            own = fma(load(species.uptake, i), world.resource, load(species.self_interaction, i) * load(n, i))
+            store(gain, i, own + _collect(diet.sums, i))
+    for i in range(0, size, LANES):
+        heads = heads + load(n, i)
+    crowding, per_head = total(heads) / world.capacity, 1 / total(heads)
+    for i in range(0, size, LANES):
+        harm = load(species.cost, i) + crowding - load(gain, i) * per_head
+        store(diet.chance, i, 1.0 / (1.0 + exp(smaller(larger(harm, -700.0), 700.0))))
 
 
 @inline
 def _holling(
-    world: World, species: Array, size: int, links: Array, count: int, work: Array, adaptive: bool
+    world: World, species: Species, size: int, links: Links, count: int, diet: Diet, adaptive: bool
 ) -> None:
     """With foraging, M becomes M² n_J / E_I. Powers of n_J and E_I are taken out of the link sums."""
-    n, uptake, effort, food = work[COUNT], work[UPTAKE], work[EFFORT], work[FOOD]
-    available, taken, appetite = work[AVAILABLE], work[TAKEN], work[CHANCE]
-    power = 2 if adaptive else 1
-    for i in range(size):
-        n[i], uptake[i], effort[i] = species[i].count, species[i].uptake, species[i].uptake * world.resource
-        food[i] = available[i] = taken[i] = 0.0
+    appetite, uptake, effort, food, available, sums = diet
+    n, power, grazing = species.heads, 2 if adaptive else 1, splat(0.0)
     if adaptive:
-        _spread(links, count, 1, True, n, effort)
-    grazing = 0.0
-    for i in range(size):
-        effort[i] = 1 / (effort[i] + _TINY) if adaptive else 1.0
-        uptake[i] *= uptake[i] * world.resource * effort[i] if adaptive else 1.0
-        appetite[i] = n[i] * effort[i]
-        grazing += n[i] * uptake[i]
-    _spread(links, count, power, False, appetite, available)
-    for i in range(size):
-        available[i] = (n[i] * n[i] if adaptive else n[i]) / (available[i] + _TINY)
-    _spread(links, count, 2 * power, True, available, food)
-    resource = world.resource / (grazing + _TINY)
-    for i in range(size):
-        fed = world.efficiency * (
-            food[i] * effort[i] * effort[i] + uptake[i] * uptake[i] * resource
-        )  # λ S / n
-        hunger = 1 / (1 + fed)
-        food[i], appetite[i] = fed * hunger, appetite[i] * effort[i] * hunger
-    _spread(links, count, 2 * power, False, appetite, taken)
-    for i in range(size):
-        work[CHANCE, i] = (1 - taken[i] * available[i] / n[i]) * food[i]
+        _spread(links, count, 1, True, n, sums)
+    for i in range(0, size, LANES):
+        eta = load(species.uptake, i)
+        if adaptive:
+            share = 1.0 / (fma(eta, world.resource, _collect(sums, i)) + _TINY)
+            eta = eta * eta * world.resource * share
+            store(effort, i, share)
+            store(uptake, i, eta)
+            store(appetite, i, load(n, i) * share)
+        grazing = fma(load(n, i), eta, grazing)
+    _spread(links, count, power, False, appetite if adaptive else n, sums)
+    for i in range(0, size, LANES):
+        store(
+            available, i, (load(n, i) * load(n, i) if adaptive else load(n, i)) / (_collect(sums, i) + _TINY)
+        )
+    _spread(links, count, 2 * power, True, available, sums)
+    resource = world.resource / (total(grazing) + _TINY)
+    for i in range(0, size, LANES):
+        square = load(effort, i) * load(effort, i) if adaptive else splat(1.0)
+        eta = load(uptake if adaptive else species.uptake, i)
+        fed = world.efficiency * (_collect(sums, i) * square + eta * eta * resource)  # λ S / n
+        hunger = 1.0 / (1.0 + fed)
+        store(food, i, fed * hunger)
+        store(appetite, i, load(n, i) * square * hunger)
+    _spread(links, count, 2 * power, False, appetite, sums)
+    for i in range(0, size, LANES):
+        store(diet.chance, i, (1.0 - _collect(sums, i) * load(available, i) / load(n, i)) * load(food, i))
 
 
 @inline
-def set_chances(
-    world: World, species: Array, size: int, links: Array, backward: Array, count: int, work: Array
-) -> None:
+def set_chances(world: World, species: Species, size: int, links: Links, count: int, diet: Diet) -> None:
     if world.kind == HOLLING:
-        _holling(world, species, size, links, count, work, False)
+        _holling(world, species, size, links, count, diet, False)
     elif world.kind == FORAGING:
-        _holling(world, species, size, links, count, work, True)
+        _holling(world, species, size, links, count, diet, True)
     else:
-        _linear(world, species, size, links, backward, count, work)
+        _linear(world, species, size, links, count, diet)
