@@ -33,6 +33,10 @@ class _Routine(CPUDispatcher):
     def _twin(self) -> Any:
         return numba.njit(self.py_func, error_model="numpy", boundscheck=True)
 
+    def get_call_template(self, args: Any, options: Any) -> Any:
+        """Otherwise each constant that a caller passes would cost another compile."""
+        return super().get_call_template([numba.types.unliteral(kind) for kind in args], options)
+
     def __call__(self, *args: Any, **options: Any) -> Any:
         return self._twin(*args, **options)
 

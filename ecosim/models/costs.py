@@ -42,13 +42,13 @@ def chain(p: Any) -> Cost:
 def tangled(p: Any) -> Cost:
     name = "holling" if hasattr(p, "adaptive") else "tangled_b" if hasattr(p, "resource") else "tangled_a"
     generations = p.warmup + p.duration
-    microseconds = {"tangled_a": 0.85, "tangled_b": 2.1, "holling": 2.3}[name]
+    microseconds = {"tangled_a": 0.45, "tangled_b": 1.0, "holling": 1.5}[name]
     events = {"tangled_a": 0.06, "tangled_b": 0.06, "holling": 0.14}[name]
     if getattr(p, "adaptive", False):
         # The high-diversity phase is dearer, and a denser web reaches it sooner.
         switch = 8e6 if p.connectance < 0.13 else 3e4
         diverse = generations / (generations + 2 * switch)
-        microseconds, events = microseconds + 14 * diverse, events + 0.3 * diverse
+        microseconds, events = microseconds + 10 * diverse, events + 0.3 * diverse
     scale = 0.4 + 0.6 * p.mutation_rate / 1e-3
     disk = p.duration * (events * 6 * scale + 12 / p.sample_every)
     return _total(generations * microseconds * 1e-6 * scale**1.5, disk / 1e6)

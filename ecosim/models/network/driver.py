@@ -69,7 +69,10 @@ def _stepper(p: NetworkParameters, species: Species) -> Stepper:
     )
     most = p.N // _SPECIES_PER_REPAIR * (adaptive and p.N >= 10 * _SPECIES_PER_REPAIR)
     return Stepper(
-        system, new_patches(p.N, 20 * most), np.zeros(most, np.int32), np.zeros((1 + 10 * most, 2))
+        system,
+        new_patches(p.N, 20 * most) if most else None,
+        np.zeros(most, np.int32),
+        np.zeros((1 + 10 * most, 2)),
     )
 
 

@@ -29,7 +29,7 @@ STIFF = 2.0  # a species' own damping, times the step
 
 class Stepper(NamedTuple):
     system: System
-    patches: Patches
+    patches: Patches | None  # a small network needs none, which spares a third of the compile
     held: Array  # species. Its length is the most that one step may repair
     saved: Array  # how many rows follow, and then species with their first slopes
 
@@ -62,11 +62,15 @@ def _shift(stepper: Stepper, i: int, slope: float) -> None:
 
 
 @inline
-def _hold(stepper: Stepper, species: Species, graph: Graph, step: float) -> tuple[int, float]:
+def _hold(
+    stepper: Stepper, patches: Patches | None, species: Species, graph: Graph, step: float
+) -> tuple[int, float]:
     """Returns the number held, and the first moment of their Σ f ρ. Any that find no room fail later."""
-    system, patches, lean, count, moment = stepper.system, stepper.patches, species.lean, 0, 0.0
+    if patches is None:
+        return 0, 0.0
+    system, lean, count, moment = stepper.system, species.lean, 0, 0.0
     prey = species.density[len(species.trait)]
-    for block in range(0, len(species.trait) * bool(len(stepper.held)), WIDE):
+    for block in range(0, len(species.trait), WIDE):
         if not any_beyond(_damping(system, species, block), STIFF / step):
             continue
         for i in range(block, min(block + WIDE, system.size)):
@@ -94,6 +98,29 @@ def _hold(stepper: Stepper, species: Species, graph: Graph, step: float) -> tupl
     return count, moment
 
 
+@inline
+def _mend(
+    stepper: Stepper,
+    patches: Patches | None,
+    species: Species,
+    graph: Graph,
+    failures: int,
+    held: int,
+    step: float,
+    out: Array,
+) -> tuple[int, float]:
+    """As `repair`, for the species that failed and those that were held."""
+    if patches is None:
+        return -1, 0.0
+    has_room = True
+    for n in range(failures + held):
+        i = stepper.system.failed[n] if n < failures else stepper.held[n - failures]
+        has_room &= mark_failed(patches, graph, i)
+    found = repair(stepper.system, species, graph, patches, step, out) if has_room else (-1, 0.0)
+    dismiss(patches)
+    return found
+
+
 @routine
 def take_step(
     stepper: Stepper, species: Species, graph: Graph, time: float, step: float, out: Array
@@ -104,7 +131,7 @@ def take_step(
     """
     system, patches, rows = stepper.system, stepper.patches, stepper.system.rows
     first, eaten = system.prey[0], system.prey[EATEN_FIRST]
-    held, moment = _hold(stepper, species, graph, step)
+    held, moment = _hold(stepper, patches, species, graph, step)
     for stage in range(len(system.nodes)):
         node = system.nodes[stage]
         if stage:
@@ -116,12 +143,7 @@ def take_step(
     failures, worst, error = finish_step(system, species, step, out)
     work, has_room = 0, failures + held <= len(stepper.held)
     if error <= 1 and has_room and failures + held:
-        for n in range(failures + held):
-            has_room &= mark_failed(
-                patches, graph, system.failed[n] if n < failures else stepper.held[n - failures]
-            )
-        work, unseen = repair(system, species, graph, patches, step, out) if has_room else (-1, 0.0)
-        dismiss(patches)
+        work, unseen = _mend(stepper, patches, species, graph, failures, held, step, out)
         # The others felt the prey's error for about half the step.
         error = max(error, abs(unseen) * max(1.0, step / 2) / system.tolerance)
         out[len(species.trait)] *= math.exp(unseen / 2)
