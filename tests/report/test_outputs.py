@@ -29,6 +29,10 @@ SHIPPED = {path.stem for path in (ROOT / "ecosim/figures").glob("*.py")} - {
     "map",
     "limit",
     "scaling",
+    "onset",
+    "decay",
+    "response",
+    "stages",
 }
 STUDIES = {
     NASTY: chain_study(

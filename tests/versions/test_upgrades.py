@@ -7,12 +7,16 @@ import pytest
 from desk import ROOT, afresh, assert_as_if_fresh, contents, edit
 
 import ecosim
-from ecosim.registry import load_plugin
+from ecosim.registry import get_model, load_plugin, model_names
 from ecosim.versions.__main__ import listing
-from ecosim.versions.releases import RELEASES, digests_path
+from ecosim.versions.releases import RELEASES, digests_path, earlier_codes
 
 RELEASED = ROOT / "tests/data/release-0.1.0"
-DECLARED = {name for later in RELEASES[1:] for name in (*later.new_paths, *later.wrong)}
+DECLARED = {
+    name
+    for name in model_names()
+    if any(old.new_path or old.wrong for old in earlier_codes(get_model(name).__class__))
+}
 
 
 @pytest.fixture

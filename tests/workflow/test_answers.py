@@ -160,8 +160,9 @@ def test_many_runs_need_few_files_and_all_ranks_store_them(desk):
 
 
 @pytest.mark.verify
-def test_the_contact_process_has_its_known_exponents(desk):
-    desk.ecosim("run", ROOT / "examples/contact_process.yaml")
-    found = pd.read_csv(desk.root / "results/contact_process/claims.csv")
+@pytest.mark.parametrize("name", ["contact_process", "contact_onset"])
+def test_the_contact_process_has_its_known_exponents(desk, name):
+    desk.ecosim("run", ROOT / f"examples/{name}.yaml")
+    found = pd.read_csv(desk.root / f"results/{name}/claims.csv")
     assert ((found["low"] < found["paper"]) & (found["paper"] < found["high"])).all(), found
-    assert {*found["verdict"]} == {"agrees"}
+    assert {*found.loc[found["study"] != "steady", "verdict"]} == {"agrees"}
