@@ -55,6 +55,18 @@ def test_each_question_gets_a_figure_with_error_bars(desk, text):
     assert pd.read_csv(table)["error"].gt(0).any() and list(desk.root.glob("results/my/figures/*/curve*.png"))
 
 
+@pytest.mark.verify
+@pytest.mark.parametrize(
+    "text", [example for example in examples("yaml") if example.id.startswith("experiments")]
+)
+def test_a_drought_lowers_the_population_until_it_ends(desk, text):
+    (desk.root / "my.yaml").write_text(text)
+    desk.ecosim("run", "my.yaml")
+    found = pd.read_csv(desk.root / "results/my/analysis/drought/response_estimates.csv")
+    found = found[found["point"] == "drought"].set_index("quantity")
+    assert found["high"]["population_largest_effect"] < 0 < found["value"]["population_recovery_time"] < 500
+
+
 @pytest.mark.parametrize("text", examples("yaml"))
 def test_campaigns_in_the_docs_load(tmp_path, text):
     (tmp_path / "c.yaml").write_text(text)

@@ -9,7 +9,14 @@ from pydantic import Field
 
 from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, Point, group_curves, group_points
-from ecosim.analysis.shared.columns import block_averages, choose_columns, declared, spacing_of, to_the_end
+from ecosim.analysis.shared.columns import (
+    block_averages,
+    choose_columns,
+    declared,
+    note_padding,
+    spacing_of,
+    to_the_end,
+)
 from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Columns, Positive
 from ecosim.analysis.shared.sheets import Sheets, Tables, cells
@@ -81,5 +88,6 @@ def decay(
             fitted = used & (times >= found.smallest)
             fitted[used] &= onsets.resolved(value[used], error[used])
             sheets.add("curves", point=label, x=place, time=times, value=value, error=error, fitted=fitted)
+    note_padding(sheets, first, 0.0)
     sheets.add("axes", x=x, column=column)
     return sheets.tables()

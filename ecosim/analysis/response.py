@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import dropwhile, zip_longest
 from typing import Annotated, Any
 
@@ -13,6 +14,7 @@ from ecosim.analysis.points import NoDataError, group_points
 from ecosim.analysis.shared.columns import (
     block_averages,
     choose_columns,
+    note_padding,
     per_column,
     sample_times,
     to_the_end,
@@ -98,6 +100,14 @@ def _lasting(quarters: Array) -> Estimate:
     return found.noted("it has not settled", DRIFTING) if still_moves else found
 
 
+def _since_its_change(found: Estimate, changes: list[float], left: float) -> Estimate:
+    """`found` counts from the last change, but an effect may have faded before that."""
+    origin = max((time for time in changes if time <= changes[-1] + found.value), default=changes[-1])
+    shift = changes[-1] - origin
+    found = replace(found, value=found.value + shift, low=max(found.low + shift, 0), high=found.high + shift)
+    return found.noted(f"from the change at {origin:g}, until {left:.0%} of the largest effect is left")
+
+
 def _add_column(
     sheets: Sheets,
     label: str,
@@ -120,7 +130,7 @@ def _add_column(
         courses.append([block_averages(values, even) for values in (disturbed, control)])
     middles = block_averages(times, edges)
     found = responses.response(middles - changes[-1], np.array(differences), left)
-    recovery = found.recovery.noted(f"from the last change, until {left:.0%} of the largest effect is left")
+    recovery = _since_its_change(found.recovery, changes, left)
     for ending, estimate in zip(
         _ENDINGS, (found.largest, _lasting(np.array(quarters)), recovery), strict=True
     ):
@@ -196,6 +206,7 @@ def response(
             for column in names:
                 _add_column(sheets, point.label, chosen, column, times, changes, recovered_at)
             _add_counts(sheets, point.label, chosen, changes[0])
+    note_padding(sheets, points[0].runs[0])
     if "effects" not in (tables := sheets.tables()):
         raise NoDataError(
             "no pair of twins lived to its change, met the conditions, and has samples after it"

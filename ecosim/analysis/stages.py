@@ -9,7 +9,7 @@ from pydantic import Field
 
 from ecosim._typing import Array
 from ecosim.analysis.points import NoDataError, Point, group_points, within
-from ecosim.analysis.shared.columns import choose_columns, per_column, sample_times, to_the_end
+from ecosim.analysis.shared.columns import choose_columns, note_padding, per_column, sample_times, to_the_end
 from ecosim.analysis.shared.declare import analysis
 from ecosim.analysis.shared.options import Columns
 from ecosim.analysis.shared.sheets import Sheets, Tables, cells
@@ -91,5 +91,6 @@ def stages(
     for point in points:
         for column in choose_columns(point.runs, columns):
             _add_column(sheets, point, column, x, settle)
+    note_padding(sheets, points[0].runs[0])
     sheets.add("axes", x=x)
     return sheets.tables()

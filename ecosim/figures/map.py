@@ -43,8 +43,9 @@ def _paint(axes: Axes, rows: pd.DataFrame, column: str, label: str, shades: str)
     mesh = axes.pcolormesh(_edges(x), _edges(y), cells.to_numpy(float), cmap=shades, rasterized=True)
     axes.figure.colorbar(mesh, ax=axes, label=label, pad=0.02)
     for axis, values in ((axes.xaxis, x), (axes.yaxis, y)):
-        if len(values) <= 5:
-            axis.set_ticks(values, [f"{value:.4g}" for value in values])
+        labels = [f"{float(f'{value:.3g}'):g}" for value in values]
+        if len({*labels}) == len(labels) <= 5 and len(labels) * max(map(len, labels)) <= 25:
+            axis.set_ticks(values, labels)
             axis.set_ticks([], minor=True)
 
 

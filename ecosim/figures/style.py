@@ -143,7 +143,12 @@ def _warnings(tables: Tables) -> str:
     runs = count(row["runs"], "run")
     notes = [f"Partial: {row['runs']:,} of {count(row['planned'], 'run')}."] if "planned" in row else []
     notes += [f"Missing: {row['failed']} of {runs} failed."] * bool(row["failed"])
-    notes += [f"{row['extinct']} of {runs} died out; the part that lived is used."] * bool(row["extinct"])
+    fate = (
+        f"they count as {tables['padding']['value'].iloc[0]:g}"
+        if "padding" in tables
+        else "the part that lived is used"
+    )
+    notes += [f"{row['extinct']} of {runs} died out; {fate}."] * bool(row["extinct"])
     return " ".join(notes)
 
 

@@ -68,6 +68,9 @@ def test_recovery_counts_from_the_last_change_and_after_an_overshoot(rng):
         response(twins(rng, effect, changes=[*PULSE, {**PULSE[0], "at": 600}])), "prey_recovery_time", "hit"
     )
     assert found["low"] <= 100 <= found["high"] < 150
+    brief = twins(rng, lambda t: np.exp(-(t - 1) / 20), changes=[*PULSE, {**PULSE[0], "at": 600}])
+    assert_near(tables := response(brief), "prey_recovery_time", 21, 2, "hit")
+    assert "from the change at 400" in row(tables, "prey_recovery_time", "hit")["note"]
 
 
 def test_response_pairs_by_replicate_and_chooses_by_the_past(rng):

@@ -188,3 +188,7 @@ def test_a_landscape_holds_across_parameters_replicates_and_seeds(name):
         second = world(mutation_rate=0.4, **options)
         assert len(shared := first.keys() & second.keys()) > 20
         assert all(first[key] == second[key] for key in shared) == same
+    if name != "tangled_a":
+        denser = world(landscape=7, mutation_rate=0.3, connectance=0.5)
+        pairs = [(first[key][0], denser[key][0]) for key in first.keys() & denser.keys()]
+        assert all(old in (0, new) for old, new in pairs) and any(old != new for old, new in pairs)

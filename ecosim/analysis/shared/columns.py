@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ecosim._typing import Array
+from ecosim.analysis.shared.sheets import Sheets
 from ecosim.models.base import Model
 from ecosim.registry import Options, get_model, model_names
 from ecosim.run import EXTINCT, Run
@@ -95,3 +96,9 @@ def sample_times(runs: Sequence[Run]) -> Array:
     if run.status != EXTINCT or "sample_every" not in (p := run.parameters):
         return np.asarray(run.series["time"], float)
     return p.get("warmup", 0) + p["sample_every"] * np.arange(1.0, p["duration"] // p["sample_every"] + 1)
+
+
+def note_padding(sheets: Sheets, run: Run, once_extinct: float | None = None) -> None:
+    """Lets the figures say what `to_the_end` puts after an extinction."""
+    if math.isfinite(after := declared(run).once_extinct if once_extinct is None else once_extinct):
+        sheets.add("padding", value=after)
