@@ -4,27 +4,27 @@
 description: >
   Coppex, Droz and Lipowski could not tell, with N up to 400, whether extinctions stop at the z at which
   the network stops percolating. A frozen network stays frozen, so the onset is treated as an absorbing transition.
-seed: 1612
+seed: 1614
 
 studies:
   decay:
     description: How the extinctions of a random start die out, or level off.
     model: network
-    parameters: {N: 100000, warmup: 0, duration: 51200, sample_every: 100, max_wait: 10}
+    parameters: {N: 80000, warmup: 0, duration: 102400, sample_every: 200, max_wait: 10}
     grid:
-      z: {from: 1.602, to: 1.632, step: 0.006}
-    replicates: 6
+      z: {from: 1.6, to: 1.63, step: 0.006}
+    replicates: 8
     analyses:
-      - decay: {columns: extinctions, fit_from: 1000}
+      - decay: {columns: extinctions, fit_from: 2000}
 
   steady:
     description: The steady rate above the onset. A rate that still drifts is left out.
     model: network
-    parameters: {N: 25600, sample_every: 200, max_wait: 10}
+    parameters: {N: 12800, sample_every: 200, max_wait: 10}
     grid:
       z: [1.63, 1.635, 1.645, 1.66, 1.68, 1.71, 1.75, 1.8]
     derive: {warmup: 1000 / (z - 1.61), duration: 7000 / sqrt(z - 1.61) + 2e4}
-    replicates: 8
+    replicates: 20
     analyses:
       - onset: {of: extinction_rate}
 

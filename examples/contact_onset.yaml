@@ -2,7 +2,7 @@
 #
 #     ecosim run examples/contact_onset.yaml
 plugins: [contact_process.py]
-seed: 32
+seed: 33
 
 studies:
   steady:

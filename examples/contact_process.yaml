@@ -1,5 +1,6 @@
 # A transition whose answer is known, found by the shipped analyses:  ecosim run examples/contact_process.yaml
 plugins: [contact_process.py]
+seed: 34
 
 studies:
   rings:

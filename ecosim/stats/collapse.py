@@ -229,14 +229,16 @@ def collapse(curves: Curves, most_dof: float = math.inf, with_correction: bool =
     reach = abs(part.scaled_x(fit.guess))
     near = part.where(reach <= np.quantile(reach, 0.7))
     others = [found for _, found in steps[max(chosen - 1, 0) : chosen + 2] if found is not fit]
-    others += [best_collapse(near, fit.guess, fit.pieces)] if _suffices(near) else []
+    inner = best_collapse(near, fit.guess, fit.pieces) if _suffices(near) else fit
+    # The points near the critical one may fix next to nothing, and their fit then strays by chance alone.
+    strays = (inner.values - fit.values) ** 2 - (inner.errors**2 - fit.errors**2).clip(0)
     if with_correction:
         corrected = steps[min(chosen + 1, len(steps) - 1)][1]
     else:
         corrected = refine(part, np.append(fit.guess, 0), fit.pieces) if len({*part.sizes}) > 2 else fit
     results = []
     for place, estimate in enumerate(_estimates(fit, dof)):
-        shifts = [other.values[place] - estimate.value for other in others]
+        shifts = [math.sqrt(max(strays[place], 0)), *(one.values[place] - estimate.value for one in others)]
         estimate = estimate.doubted(math.hypot(*shifts)).noted(f"from sizes of {part.sizes.min():g} and more")
         estimate = estimate.covering(*_estimates(corrected, dof)[place].interval(SIGMAS_95))
         if doubt:
