@@ -32,6 +32,8 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
             values = table.loc[table["quantity"] == quantity, "value"]
             panel.set(xlabel=name_of(x), ylabel=name_of(quantity))
             panel.set_xscale("log" if is_logarithmic(table["x"]) else "linear")
+            if panel.get_xscale() == "linear":
+                panel.locator_params(axis="x", integer=bool((table["x"] % 1 == 0).all()))
             panel.set_yscale("log" if 0 < 100 * values.min() < values.max() else "linear")
             for index, (label, rows) in enumerate(lines):
                 if len(rows := rows[rows["quantity"] == quantity]):

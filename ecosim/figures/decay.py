@@ -75,7 +75,9 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
             continue
         slopes.axhline(-exponent.value, **GUIDE)
         text = "\n".join(f"{symbol} = {quoted(tables, label, name)}" for name, symbol in _SYMBOLS.items())
-        scaled[0].text(0.96, 0.04, text, transform=scaled[0].transAxes, size=7, ha="right", va="bottom")
+        low, high = scaled[0].get_ylim()
+        scaled[0].set_ylim(top=high * (high / low) ** 0.3)  # room for the text
+        scaled[0].text(0.05, 0.97, text, transform=scaled[0].transAxes, size=7, va="top")
         caption = (
             "(a) Means over spans that double. (b) Their slope, with −δ dotted. "
             f"(c) The collapse, {critical.note}. {BARS}"

@@ -20,6 +20,7 @@ def draw(tables: Tables, model: Model[Any]) -> Iterator[Plate]:
         figure, (raw, *logarithmic) = panels(1, 1 + (label in fits))
         intervals(raw, rows["x"], rows, 0, joined=False)
         raw.set(xlabel=x, ylabel=quantity)
+        raw.locator_params(axis="x", nbins=5)
         heading(figure, label)
         if label not in fits:
             yield Plate(named(label), figure, f"There is no fit: {critical.note}. {INTERVALS}")

@@ -11,7 +11,19 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import COLOURS, JOINED, Plate, by, dots, heading, legend, named, panels, styled
+from ecosim.figures.style import (
+    COLOURS,
+    JOINED,
+    Plate,
+    by,
+    dots,
+    heading,
+    legend,
+    named,
+    panels,
+    plain_ticks,
+    styled,
+)
 from ecosim.figures.words import BARS, quoted
 from ecosim.models.base import Model
 
@@ -125,6 +137,7 @@ class _Study:
         scaled.set(yscale="log", ylabel="$R\\,N^{1/3}$")
         close.set(ylabel="$R\\,N^{1/3}$, at extinctions")
         _by_size(scaled, self.curves, "cluster", 1 / 3)
+        plain_ticks(scaled.yaxis)
         rows, z = self.thresholds, np.unique(self.curves["z"])
         middle = rows.loc[rows["quantity"] == "active_crossing", "value"].dropna()
         near = z[np.argsort(np.abs(z - (middle.iloc[-1] if len(middle) else z.mean())))[:4]]

@@ -83,8 +83,9 @@ def dots(axes: Axes, x: Any, y: Any, error: Any, index: int = 0, label: str = ""
 def plain_ticks(*axes: Axis) -> None:
     """For logarithmic axes. One that spans little has too few powers of ten to be read by."""
     for axis in axes:
-        if (ratio := np.divide(*axis.get_view_interval()[::-1])) < 30:
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio > 6 else range(1, 10)))
+        if (ratio := np.divide(*axis.get_view_interval()[::-1])) < 150:
+            marks = (1, 3) if ratio > 30 else (1, 2, 5) if ratio > 6 else range(1, 10)
+            axis.set_major_locator(LogLocator(subs=marks))
             axis.set_major_formatter("{x:g}")
             axis.set_minor_formatter(NullFormatter())
 
