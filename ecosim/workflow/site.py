@@ -27,7 +27,7 @@ SITE_RESOURCES = (
 )
 _LOCAL_JOB_SECONDS = 1800
 _CLUSTER_JOB_SECONDS = 3600
-# Keeps MPICH and Open MPI to shared memory and loopback, so that a local job opens no port to other hosts.
+# Keeps local ranks to shared memory and loopback. No setting closes the port of Open MPI's own launcher.
 _LOOPBACK = {
     "UCX_TLS": "self,sm",
     "UCX_NET_DEVICES": "lo",
@@ -35,8 +35,6 @@ _LOOPBACK = {
     "FI_SOCKETS_IFACE": "lo",
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_btl": "self,vader",
-    "OMPI_MCA_oob": "^tcp",
-    "OMPI_MCA_oob_tcp_if_include": "lo",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }

@@ -230,7 +230,7 @@ def test_slurm_may_be_found_only_through_the_environment(desk):
     assert len(asked(desk, "C")) == 1
 
 
-def test_open_mpi_works_on_the_cluster_and_keeps_local_jobs_off_the_network(desk):
+def test_open_mpi_works_on_the_cluster_and_keeps_local_ranks_off_the_network(desk):
     launcher = tool("mpiexec.openmpi")
     desk.environment |= {
         "MPI4PY_LIBMPI": OPEN_MPI,
@@ -244,8 +244,8 @@ def test_open_mpi_works_on_the_cluster_and_keeps_local_jobs_off_the_network(desk
     walk(desk, 4)
     process = desk.start("ecosim", "run", "c.yaml", "--cores", 2, "--config", f"launcher={launcher}")
     wait_for(lambda: len(checkpointed(desk)) == 2)
-    sockets = (
-        c for member in family(process) for c in member.net_connections() if c.status == psutil.CONN_LISTEN
-    )
+    ranks = [member for member in family(process) if member.cmdline()[3:4] == ["ecosim.runner"]]
+    sockets = (c for rank in ranks for c in rank.net_connections() if c.status == psutil.CONN_LISTEN)
+    assert len(ranks) == 2
     assert {c.laddr.ip for c in sockets} <= {"127.0.0.1", "::1"}
     assert process.wait(100) == 0
