@@ -1,6 +1,8 @@
 """The ranks of a job, and the queue that they share. They sleep to wait, since MPI's own waits spin."""
 
 import faulthandler
+import os
+import re
 import threading
 import time
 from collections import deque
@@ -20,6 +22,22 @@ def _wait(ready: Callable[[], Any], meanwhile: Callable[[], None]) -> None:
     while not ready():
         meanwhile()
         time.sleep(min(_LONGEST_NAP, 1e-4 + (time.monotonic() - started) / 10))
+
+
+def _start_mpi() -> Any:
+    import mpi4py
+
+    mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+    from mpi4py import MPI
+
+    # Over UCX, MPICH 5.0 pads a node's address with whatever follows it in memory. At times that overflows
+    # a line of SLURM's PMI, and no job on two nodes starts. Its OFI addresses are short.
+    has_both = re.search(r"Device:\s+ch4:ucx ofi", MPI.Get_library_version())
+    if has_both and "SLURM_STEP_ID" in os.environ and "MPICH_CH4_NETMOD" not in os.environ:
+        os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
+    if not MPI.Is_initialized():
+        MPI.Init_thread()
+    return MPI
 
 
 class _Queue:
@@ -50,13 +68,13 @@ class World:
             return
         faulthandler.dump_traceback_later(_START_SECONDS, exit=True)  # a wrong launcher can make this hang
         try:
-            from mpi4py import MPI
+            self._mpi = _start_mpi()
         except (ImportError, RuntimeError) as error:
             raise LaunchError(
                 f"a job of {size} ranks cannot load MPI: {str(error).splitlines()[0]}"
             ) from None
         faulthandler.cancel_dump_traceback_later()
-        self._mpi, self._comm = MPI, MPI.COMM_WORLD
+        self._comm = self._mpi.COMM_WORLD
         self.rank = self._comm.rank
         if self._comm.size != size:
             raise LaunchError(

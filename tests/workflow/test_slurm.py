@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import psutil
@@ -228,6 +229,15 @@ def test_slurm_may_be_found_only_through_the_environment(desk):
     walk(desk, 1)
     assert start(desk).wait(200) == 0, desk.output
     assert len(asked(desk, "C")) == 1
+
+
+def test_the_wheel_sends_only_addresses_that_fit_a_line_of_slurms_pmi(desk):
+    desk.environment["PMI_DEBUG"] = "1"
+    script = "from ecosim.runner.world import World; World(4).barrier()"
+    sent = re.findall(
+        r"cmd=put .*", desk.call(tool("srun"), "--mpi=pmi2", "-n", "4", sys.executable, "-c", script)
+    )
+    assert sent and max(map(len, sent)) < 256
 
 
 def test_open_mpi_works_on_the_cluster_and_keeps_local_ranks_off_the_network(desk):
