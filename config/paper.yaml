@@ -6,7 +6,7 @@
 description: >
   Coppex, Droz and Lipowski (two papers), Abramson, Garcés and Rikvold, reproduced.
   "Near" means within 0.3 for an exponent, within 0.1 for a threshold in z, and within 15% otherwise.
-seed: 2027
+seed: 2028
 
 studies:
   # Coppex, Droz and Lipowski
@@ -146,7 +146,7 @@ studies:
   holling:
     description: The functional-response model (Rikvold, figures 1, 2a and 3).
     model: holling
-    replicates: 5
+    replicates: 16 # most die out on the way
     analyses:
       - series: &six
           columns:
@@ -164,7 +164,7 @@ studies:
     description: The extinction activity in each generation, as Rikvold counts it (figure 2b, above f = 1e-3).
     model: holling
     parameters: {sample_every: 1, duration: 2**20}
-    replicates: 5
+    replicates: 8
     analyses:
       - psd: {columns: [extinctions, extinction_size], fit_from: 1e-3, fit_to: 0.5}
 
