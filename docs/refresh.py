@@ -14,6 +14,13 @@ DOCS = Path(__file__).parent
 TABLE_HEAD = "| Claim | Paper | Ours | 95% interval | Verdict |\n| --- | --- | --- | --- | --- |\n"
 # Each figure of the manual: its campaign, and its place under that campaign's figures/.
 FIGURES = {
+    "percolation": ("paper", "connectivity/percolation"),
+    "intervals": ("paper", "intervals/intervals"),
+    "invasion": ("paper", "invasion/invasion_map"),
+    "chain": ("paper", "avalanches/raster"),
+    "collapse": ("paper", "collapse/sizes"),
+    "spectra": ("paper", "holling/psd"),
+    "foraging": ("paper", "foraging/phases_series"),
     "scaling": ("contact_process", "rings/scaling"),
     "decay_contact": ("contact_onset", "decay/decay"),
     "decay": ("thresholds", "decay/decay"),

@@ -1,6 +1,7 @@
 """The docs' examples, run on the campaign that `ecosim init` writes."""
 
 import re
+import runpy
 import subprocess
 import sys
 
@@ -89,3 +90,13 @@ def test_every_parameter_and_analysis_is_in_the_docs():
     names = {name for model in shipped for name in [*model.parameters.model_fields, *analysis_names(model)]}
     names -= {name for name in analysis_names() if not get_analysis(name).compute.startswith("ecosim.")}
     assert not {name for name in names if f"`{name}`" not in text}
+
+
+def test_the_docs_quote_the_verdicts_on_the_paper_campaigns_claims():
+    claims = load_campaign(ROOT / "config/paper.yaml").claims
+    judged = pd.read_csv(ROOT / "docs/claims.csv")
+    assert judged[["statement", "quantity"]].to_numpy().tolist() == [
+        [c.statement, c.quantity] for c in claims
+    ]
+    for page, text in runpy.run_path(str(ROOT / "docs/refresh.py"))["pages"]().items():
+        assert page.read_text() == text and f"Of {len(claims)} claims" in text

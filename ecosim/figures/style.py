@@ -80,13 +80,18 @@ def dots(axes: Axes, x: Any, y: Any, error: Any, index: int = 0, label: str = ""
     axes.errorbar(x, y, bars, label=label or None, **_DOTS | look(index) | style)
 
 
+def _tick_label(value: float, _: float) -> str:
+    digits, power = f"{value:.0e}".split("e")
+    return f"{value:g}" if -4 < int(power) < 5 else rf"${digits}\times10^{{{int(power)}}}$"
+
+
 def plain_ticks(*axes: Axis) -> None:
     """For logarithmic axes. One that spans little has too few powers of ten to be read by."""
     for axis in axes:
         if (ratio := np.divide(*axis.get_view_interval()[::-1])) < 150:
             marks = (1, 3) if ratio > 30 else (1, 2, 5) if ratio > 6 else range(1, 10)
             axis.set_major_locator(LogLocator(subs=marks))
-            axis.set_major_formatter("{x:g}")
+            axis.set_major_formatter(_tick_label)
             axis.set_minor_formatter(NullFormatter())
 
 
