@@ -21,7 +21,8 @@ def _loosen(field: Any) -> Any:
     names = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
     field = {names.get(key, key): _loosen(value) for key, value in field.items() if key != "title"}
     if field.get("type") == "array" and field.get("items", {}).get("type") == ["string", "number"]:
-        return field | {"type": ["array", "string"]}  # a lone name is a list of one
+        counts = {key.replace("Length", "Items"): value for key, value in field.items()}
+        return counts | {"type": ["array", "string"]}  # a lone name is a list of one
     if field.get("type") in ("number", "integer"):
         return field | _ARITHMETIC | {"type": [field["type"], "string"]}
     return field | {"type": ["string", "number"]} if field.get("type") == "string" else field
@@ -56,6 +57,12 @@ def _for_model(name: str) -> dict[str, Any]:
         "if": {"properties": {"model": {"const": name}}, "required": ["model"]},
         "then": {"properties": parts},
     }
+
+
+def _definitions(name: str) -> dict[str, Any]:
+    """Of a model's parameters, and of any mapping within them."""
+    parameters = get_model(name).parameters
+    return _loosen(parameters.model_json_schema().get("$defs", {})) | {name: _object(parameters)}
 
 
 def campaign_schema() -> dict[str, Any]:
@@ -93,7 +100,7 @@ def campaign_schema() -> dict[str, Any]:
             "oneOf": [{"required": ["step"]}, {"required": ["points"]}],
             "additionalProperties": False,
         },
-        **{name: _object(get_model(name).parameters) for name in model_names()},
+        **{key: value for name in model_names() for key, value in _definitions(name).items()},
     }
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",

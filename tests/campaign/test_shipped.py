@@ -6,7 +6,6 @@ import yaml
 from desk import ROOT
 
 from ecosim.campaign.keys import Claim
-from ecosim.campaign.load import load_campaign
 from ecosim.report.claims import verdict
 from ecosim.stats import Estimate
 
@@ -21,13 +20,19 @@ def test_the_published_schema_is_current(desk):
 
 
 @pytest.mark.parametrize("path", CAMPAIGNS, ids=lambda path: path.name)
-def test_shipped_campaigns_load_and_fit_the_schema(path):
-    assert load_campaign(path).studies
+def test_shipped_campaigns_load_and_fit_the_schema(desk, path):
+    assert "total" in desk.ecosim("check", path)  # apart, since a plugin stays loaded
     jsonschema.validate(yaml.safe_load(path.read_text()), json.loads(SCHEMA.read_text()))
 
 
 @pytest.mark.parametrize(
-    "study", ["{model: network, parameters: {zz: 1}}", "{model: chain, grid: {N: []}}", "{modle: may}"]
+    "study",
+    [
+        "{model: chain, parameters: {changes: [{remove: random}]}}",
+        "{model: network, parameters: {zz: 1}}",
+        "{model: chain, grid: {N: []}}",
+        "{modle: may}",
+    ],
 )
 def test_the_schema_catches_mistakes(study):
     with pytest.raises(jsonschema.ValidationError):

@@ -33,9 +33,8 @@ def test_every_released_format_opens_whole(version):
         assert run.summary == pytest.approx({name: row[name] for name in run.summary})
         with h5py.File(root / row["file"]) as file:
             group = file[row["group"]]
-            assert group.attrs["format_version"] == version and run.parameters == json.loads(
-                group.attrs["parameters"]
-            )
+            stored, added = json.loads(group.attrs["parameters"]), {"changes": [], "landscape": None}
+            assert group.attrs["format_version"] == version and added | run.parameters == added | stored
             for name, columns in group.items():
                 for key, dataset in columns.items():
                     assert np.array_equal(run.groups[name][key].astype(dataset.dtype.str), dataset[...])

@@ -20,7 +20,8 @@ DECLARED = {
 
 
 @pytest.fixture
-def desk(desk):
+def desk(desk, monkeypatch):
+    monkeypatch.syspath_prepend(RELEASED)  # ahead of examples/, which has a plugin of the same name
     shutil.copytree(RELEASED, desk.root, dirs_exist_ok=True)
     return desk
 
