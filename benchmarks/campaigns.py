@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -45,7 +46,8 @@ def _note_peaks(process: psutil.Process, peaks: dict[str, float]) -> None:
     for member in process.children(recursive=True):
         with suppress(psutil.Error, OSError, IndexError):
             status = Path(f"/proc/{member.pid}/status").read_text()
-            module, peak = member.cmdline()[3], int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+            module = re.findall(r"ecosim(?:\.\w+)+", " ".join(member.cmdline()))[0]
+            peak = int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
             peaks[module] = max(peaks.get(module, 0), peak)
 
 
@@ -102,7 +104,7 @@ def memory() -> Iterator[Row]:
             at_most=400,
             detail=detail,
         )
-        yield Row("memory of the analyses of 2²⁴ generations", peaks["ecosim.workflow"], "MB")
+        yield Row("memory of the analyses of 2²⁴ generations", peaks["ecosim.workflow.steps"], "MB")
         (home / "c.yaml").write_text(json.dumps({"studies": {"long": long}}))
         subprocess.run(
             [sys.executable, "-m", "ecosim", "clean", "c.yaml", "--delete"],

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.sparse import coo_array, eye_array
 
 import ecosim
-from ecosim.models.network import Network
+from ecosim.models.network import Network, kernel, methods
 from ecosim.models.network.parameters import NetworkParameters
 from ecosim.values.arithmetic import parse
 
@@ -99,8 +99,11 @@ def test_collapsing_loners_follow_scipy(size, densities):
 
 
 @pytest.mark.parametrize("growth", ["1", "k"])
-@pytest.mark.parametrize("options", [{}, {"max_wait": 3}, {"max_wait": 3, "tolerance": 1e-7}])
-def test_an_evolved_network_follows_scipy_while_species_collapse(growth, options):
+@pytest.mark.parametrize(
+    ("options", "longest"),
+    [({}, 0.5), ({}, 1), ({}, 10), ({"max_wait": 3}, 10), ({"max_wait": 3, "tolerance": 1e-7}, 10)],
+)
+def test_an_evolved_network_follows_scipy_while_species_collapse(growth, options, longest, monkeypatch):
     """After 600 time units nothing more dies, and ten dense species lose their neighbours' support."""
     model, p = Network(), NetworkParameters(N=10_000, growth=growth, warmup=0, duration=600, max_wait=3)
     state = model.start(p, np.random.SeedSequence(2))
@@ -114,15 +117,37 @@ def test_an_evolved_network_follows_scipy_while_species_collapse(growth, options
         state["clock"]["time"][0],
     )
     p = NetworkParameters(N=p.N, growth=growth, warmup=0, duration=now + 20, threshold=1e-200, **options)
+    advance, state["clock"]["reach"] = kernel.advance, 1
+
+    def cut_short(*arguments):  # as extinctions would
+        *others, clock, _, finishing = arguments
+        clock["step"] = min(clock["step"][0], longest)
+        return advance(*others, clock, 1, finishing)
+
+    monkeypatch.setattr(kernel, "advance", cut_short)
     while model.advance(p, state).progress < 1:
         pass
     run = SimpleNamespace(parameters=p.model_dump(), final=model.finish(p, state).records["final"])
     rates = equations(run, growth=np.ones_like if growth == "1" else np.positive)
     exact = solve_ivp(rates, (0, 20), start, "DOP853", rtol=1e-9, atol=1e-10)
-    assert (
-        np.abs(exact.y[:, -1] - logs(run)).max() < max(10 * p.tolerance, 5e-6)
-        and state["clock"]["repairs"][0]
-    )
+    assert np.abs(exact.y[:, -1] - logs(run)).max() < max(10 * p.tolerance, 5e-6)
+    assert state["clock"]["repairs"][0]
+    assert state["clock"]["short_steps"][0] > 10 or longest > 0.5
+
+
+@pytest.mark.parametrize(("method", "order", "inner"), [(methods.LONG, 5, 4), (methods.SHORT, 3, 3)])
+def test_each_pair_has_its_orders(method, order, inner):
+    """On y' = -y², halving a step cuts each local error by 2 to the power of one more than its order."""
+
+    def misses(step):
+        slopes = np.zeros(7)
+        for stage, row in enumerate(method.weights):
+            slopes[stage] = -((1 + step * row @ slopes) ** 2)
+        within = 1 + step * (method.dense @ 0.4 ** np.arange(1, 5)) @ slopes[: len(method.dense)]
+        end = 1 + step * method.weights[-1] @ slopes
+        return np.array([end - 1 / (1 + step), step * method.errors @ slopes, within - 1 / (1 + 0.4 * step)])
+
+    assert (np.log2(np.abs(misses(0.02) / misses(0.01))) > np.array([order, order - 1, inner]) + 0.5).all()
 
 
 def test_slow_drifts_are_kept_in_single_precision():

@@ -62,16 +62,19 @@ def test_averages_agree_with_the_baseline(program, arguments):
         )
 
 
-def test_the_wait_of_newcomers_moves_no_average():
-    """Model II scatters least, so it shows the smallest shift."""
+def averages(run):
+    return run.summary | {"longest_lives": np.quantile(run.events["lifetime"], 0.999)}
+
+
+@pytest.mark.parametrize("finer", [{"max_wait": 0.02}, {"tolerance": 1e-6}])
+def test_neither_the_wait_of_newcomers_nor_the_short_pair_moves_an_average(finer):
+    """Model II scatters least, so it shows the smallest shift. A fine tolerance rules out the short pair."""
     options = {"N": 1000, "growth": "k", "warmup": 1500, "duration": 4000, "sample_every": 10}
     brief, usual = (
-        pd.DataFrame(
-            ecosim.simulate("network", max_wait=wait, replicate=r, **options).summary for r in range(8)
-        )
-        for wait in (0.02, 0.5)
+        pd.DataFrame(averages(ecosim.simulate("network", replicate=r, **options, **more)) for r in range(8))
+        for more in (finer, {})
     )
-    assert usual["mean_wait"].mean() > 10 * brief["mean_wait"].mean()
+    assert (usual["mean_wait"].mean() > 10 * brief["mean_wait"].mean()) == ("max_wait" in finer)
     for name in (
         "extinction_rate",
         "mean_prey",
@@ -79,6 +82,7 @@ def test_the_wait_of_newcomers_moves_no_average():
         "mean_degree",
         "largest_cluster",
         "mean_trait",
+        "longest_lives",
     ):
         assert abs(usual[name].mean() - brief[name].mean()) < 4 * np.hypot(
             usual[name].sem(), brief[name].sem()

@@ -12,7 +12,7 @@ from ecosim.kernels.random import new_generator
 from ecosim.kernels.simd import WIDE, aligned, aligned_zeros
 from ecosim.models.base import Chunk, Column, State, row_dtype, rows
 from ecosim.models.changes import stages
-from ecosim.models.network import kernel
+from ecosim.models.network import kernel, methods
 from ecosim.models.network.graph import NONE, Graph
 from ecosim.models.network.integrator import ROWS, System
 from ecosim.models.network.parameters import TRAIT_EXPONENTS, NetworkParameters
@@ -23,7 +23,7 @@ from ecosim.values import arithmetic
 
 _TRAIT_BINS = 50
 _CHUNK_WORK = 1.5e7  # species and links, times steps
-_TIMES = ["time", "step", "last_extinction", "waited", "longest_wait"]
+_TIMES = ["time", "step", "reach", "last_extinction", "waited", "longest_wait"]
 _SUMS = ["prey", "predator", "degree", "largest_cluster", "trait"]
 _COUNTS = [
     "events",
@@ -34,46 +34,39 @@ _COUNTS = [
     "attempts",
     "rejections",
     "repairs",
+    "short_steps",
     "signature",
 ]
 _CLOCK = np.dtype([(name, "f8") for name in _TIMES + _SUMS] + [(name, "i8") for name in _COUNTS])
 _SINGLE_FROM = 1e-5  # the least tolerance that single-precision stages keep
 _SPECIES_PER_REPAIR = 100
-_RK4 = np.array(
-    [[0, 0, 0, 0, 0], [0.5, 0, 0, 0, 0], [0, 0.5, 0, 0, 0], [0, 0, 1, 0, 0], [1 / 6, 1 / 3, 1 / 3, 1 / 6, 0]]
-)
+_MOST_REACH = 1.5  # beyond it, or at a fine tolerance, the short pair fails too many species to pay
 
 
 def _allows_single(p: NetworkParameters) -> bool:
     return p.integrator == "adaptive" and p.tolerance >= _SINGLE_FROM
 
 
-def _stepper(p: NetworkParameters, species: Species) -> Stepper:
+def _steppers(p: NetworkParameters, species: Species) -> tuple[Stepper, Stepper | None]:
+    """For any step, and for short ones where `max_wait` forces them. The two share their work arrays."""
     adaptive, width, real = p.integrator == "adaptive", len(species.trait), species.lean.dtype
-    weights = tableau.WEIGHTS if adaptive else np.pad(_RK4, ((0, 0), (0, tableau.STAGES - len(_RK4))))
-    # The odd vector keeps the rows off the same cache sets.
-    rows, weighted = (
-        aligned_zeros(ROWS, width + 2 * WIDE, dtype=real),
+    most = p.N // _SPECIES_PER_REPAIR * (adaptive and p.N >= 10 * _SPECIES_PER_REPAIR)
+    work = (
+        aligned_zeros(
+            ROWS, width + 2 * WIDE, dtype=real
+        ),  # the odd vector keeps rows off the same cache sets
         aligned_zeros(width + WIDE, dtype=real),
-    )
-    method = (adaptive, p.tolerance, weights.astype(real), np.round(weights.sum(axis=1), 15))
-    system = System(
-        p.N,
-        p.amplitude,
-        2 * math.pi / p.period,
-        *method,
-        rows,
-        weighted,
         np.zeros(tableau.STAGES + 2),
         np.zeros(p.N + 1, np.int32),
     )
-    most = p.N // _SPECIES_PER_REPAIR * (adaptive and p.N >= 10 * _SPECIES_PER_REPAIR)
-    return Stepper(
-        system,
-        new_patches(p.N, 20 * most) if most else None,
-        np.zeros(most, np.int32),
-        np.zeros((1 + 10 * most, 2)),
-    )
+    held, saved = np.zeros(most, np.int32), np.zeros((1 + 10 * most, 2))
+
+    def stepper(method: methods.Method) -> Stepper:
+        table = method.weights.astype(real), np.round(method.weights.sum(axis=1), 15), method.errors
+        system = System(p.N, p.amplitude, 2 * math.pi / p.period, adaptive, p.tolerance, *table, *work)
+        return Stepper(system, new_patches(p.N, 20 * most, method) if most else None, held, saved)
+
+    return stepper(methods.LONG if adaptive else methods.RK4), stepper(methods.SHORT) if most else None
 
 
 def _nursery(p: NetworkParameters) -> Nursery:
@@ -94,8 +87,9 @@ def _sign(state: State) -> None:
     state["clock"]["signature"] = zlib.crc32(state["density"].data)
 
 
-def _first_step(p: NetworkParameters) -> float:
-    return 0.1 if p.integrator == "adaptive" else p.step
+def _reset_steps(p: NetworkParameters, state: State) -> None:
+    state["clock"]["step"] = 0.1 if p.integrator == "adaptive" else p.step
+    state["clock"]["reach"] = p.max_wait
 
 
 def start(p: NetworkParameters, seed: np.random.SeedSequence) -> State:
@@ -119,7 +113,7 @@ def start(p: NetworkParameters, seed: np.random.SeedSequence) -> State:
         "rng": new_generator(seed),
         "clock": np.zeros(1, _CLOCK),
     }
-    state["clock"]["step"] = _first_step(p)
+    _reset_steps(p, state)
     populate(*_views(state), _nursery(p), state["rng"])
     _sign(state)
     return state
@@ -128,7 +122,7 @@ def start(p: NetworkParameters, seed: np.random.SeedSequence) -> State:
 def disturb(p: NetworkParameters, state: State, removed: Array) -> None:
     """Let every species follow `p` from now on, and give the niches of the removed ones to newcomers."""
     renew(*_views(state), _nursery(p), state["rng"], removed.astype(np.int64), state["clock"]["time"][0])
-    state["clock"]["step"] = _first_step(p)
+    _reset_steps(p, state)
     _sign(state)
 
 
@@ -144,7 +138,10 @@ def advance(
     species, graph = _views(state)
     width, end, adaptive = len(species.density), p.warmup + p.duration, p.integrator == "adaptive"
     samples = math.floor(p.duration / p.sample_every * (1 + 1e-14))
-    rules = kernel.Rules(p.threshold, p.max_wait, p.warmup, min(stop, end), p.sample_every, samples, end)
+    reach = _MOST_REACH * (p.max_wait < _MOST_REACH and _allows_single(p))
+    rules = kernel.Rules(
+        p.threshold, p.max_wait, p.warmup, min(stop, end), p.sample_every, samples, end, reach
+    )
     work = kernel.Work(
         aligned_zeros(width),
         aligned_zeros(width),
@@ -162,7 +159,7 @@ def advance(
     )
     steps = max(4, math.ceil(_CHUNK_WORK / (p.N * (1 + p.z / 2) + 20)))
     status = kernel.advance(
-        _stepper(p, species),
+        *_steppers(p, species),
         species,
         graph,
         _nursery(p),

@@ -27,18 +27,17 @@ from ecosim.kernels.simd import (
     times_exp,
     total,
 )
-from ecosim.kernels.tableau import ERROR, STAGES
+from ecosim.kernels.tableau import STAGES
 from ecosim.models.network.graph import Graph
+from ecosim.models.network.methods import FEWEST_STAGES
 from ecosim.models.network.species import CROWDING, DEATH, GROWTH, SLOPE, WEIGHT, Species
 
-LAST = STAGES - 1
 # Rows of `rows`, after the slopes of the stages.
 START, FACTOR, MISS, CROWD, ROWS = range(STAGES, STAGES + 5)
 # Entries of `prey`, after its slopes: its density in the latest stage, and Σ f ρ at the step's start.
 LATEST_PREY, EATEN_FIRST = STAGES, STAGES + 1
 FAINT = 1e-19  # a lower density weighs nothing, and would be slow in single precision
 MOST_CHANGE = 6.0  # of ln ρ in one step
-_ERROR = np.array(ERROR)
 
 
 class System(NamedTuple):
@@ -51,6 +50,7 @@ class System(NamedTuple):
     tolerance: float
     weights: Array  # the method's tableau
     nodes: Array
+    errors: Array
     rows: Array  # by species: slopes of ln ρ; ρ at the start; its factor in rk4; the error; part of Σ k ρ
     weighted: Array  # k ρ
     prey: Array  # its slope in each stage, and then the two entries above
@@ -168,12 +168,13 @@ def finish_step(system: System, species: Species, step: float, out: Array) -> tu
     """
     rows, width, last = system.rows, len(species.trait), len(system.nodes) - 1
     stride, worst, failures = rows.shape[1], splat_wide(rows, 0.0), 0
-    weights = system.weights[last]
+    weights, errors = system.weights[last], system.errors
     for i in range(0, width, WIDE):
         change = error = splat_wide(rows, 0.0)
         for stage in range(STAGES):  # a constant, so that it is unrolled
-            slope = load_wide(rows, stage * stride + i)
-            change, error = fma(weights[stage], slope, change), fma(_ERROR[stage], slope, error)
+            if stage < FEWEST_STAGES or last >= FEWEST_STAGES:
+                slope = load_wide(rows, stage * stride + i)
+                change, error = fma(weights[stage], slope, change), fma(errors[stage], slope, error)
         change, density = change * step, load_wide(species.density, i)
         if system.adaptive:
             miss = larger(
@@ -193,7 +194,7 @@ def finish_step(system: System, species: Species, step: float, out: Array) -> tu
     prey_change = prey_error = 0.0
     for stage in range(last + 1):
         prey_change += step * system.weights[last, stage] * system.prey[stage]
-        prey_error += step * _ERROR[stage] * system.prey[stage] * system.adaptive
+        prey_error += step * errors[stage] * system.prey[stage]
     out[width] = species.density[width] * (math.exp(prey_change) if system.adaptive else 1 + prey_change)
     is_sound = 0 < out[width] < math.inf and math.isfinite(prey_error)
     return (

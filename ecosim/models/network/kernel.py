@@ -27,6 +27,7 @@ class Rules(NamedTuple):
     sample_every: float
     samples: int
     latest_sample: float
+    most_reach: float  # the longest step that the short pair may take
 
 
 class Work(NamedTuple):
@@ -167,6 +168,21 @@ def _next_step(stepper: Stepper, step: float, error: float, worst: float, repair
 
 
 @inline
+def _choose(long: Stepper, short: Stepper | None, is_short: bool) -> Stepper:
+    if short is None:
+        return long
+    return short if is_short else long
+
+
+@inline
+def _next_reach(stepper: Stepper, reach: float, step: float, error: float, repairs: int) -> float:
+    """How long a step the short pair is trusted with, after it has tried one."""
+    share = _REPAIR_COST * repairs / stepper.system.size
+    factor = min(((share + 0.03) / 0.5) ** -0.2, 0.85 * (error + 1e-10) ** (-1 / 3))
+    return max(step * max(factor, 0.5), reach * (factor > 1))
+
+
+@inline
 def _step_aside(
     stepper: Stepper, species: Species, graph: Graph, time: float, step: float, out: Array
 ) -> bool:
@@ -176,7 +192,8 @@ def _step_aside(
 
 @kernel
 def advance(
-    stepper: Stepper,
+    long: Stepper,
+    short: Stepper | None,
     species: Species,
     graph: Graph,
     nursery: Nursery,
@@ -189,17 +206,24 @@ def advance(
     finishing: bool,
 ) -> int:
     """Take up to `steps` steps. The one that would pass `rules.end` is left for a `finishing` call."""
-    clock, system = clocks[0], stepper.system
+    clock, system = clocks[0], long.system
     clock.event_rows = clock.series_rows = 0
     for _ in range(steps):
         now = clock.time
         first_stage(system, species, now)
         step = _aim(system, species, rules, work, clock.step) if system.adaptive else clock.step
-        if system.adaptive and not len(stepper.held):
+        if system.adaptive and not len(long.held):
             step = min(step, STIFF / 2 / greatest_damping(system, species))
+        is_short = short is not None and step <= min(clock.reach, rules.most_reach)
+        stepper = _choose(long, short, is_short)
+        system = stepper.system
         error, worst, repairs = take_step(stepper, species, graph, now, step, work.proposed)
         clock.repairs += repairs
         clock.attempts += 1
+        if error > 1 and is_short:
+            clock.reach = _next_reach(stepper, clock.reach, step, error, repairs)
+            clock.rejections += 1
+            continue
         if error > 1:
             clock.step = step * max(0.2, 0.8 * error**-0.2)
             if not system.adaptive or clock.step < 1e-14 * (1 + now):
@@ -243,7 +267,13 @@ def advance(
             replace(species, graph, nursery, rng, work.dying[n], stop)
         if ended:
             return AT_END
-        if system.adaptive:
+        if is_short:
+            clock.short_steps += 1
+            clock.reach = _next_reach(stepper, clock.reach, step, error, repairs)
+            clock.step = max(clock.step, 2 * step)
+        elif system.adaptive:
+            # The short pair gets another try after some ten steps.
+            clock.reach = min(max(1.07 * clock.reach, step / 2), rules.most_reach)
             clock.step = min(_next_step(stepper, step, error, worst, repairs), 3 * clock.step, MAX_STEP)
             if done and not len(stepper.held):  # the last step's error knows nothing of the newcomers
                 clock.step = min(clock.step, 2.0)

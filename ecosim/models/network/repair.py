@@ -11,12 +11,14 @@ import numpy as np
 
 from ecosim._typing import Array
 from ecosim.kernels.jit import inline, routine
-from ecosim.kernels.tableau import DENSE, ERROR, NODES, STAGES, WEIGHTS
+from ecosim.kernels.tableau import ERROR, NODES, STAGES, WEIGHTS
 from ecosim.models.network.graph import NONE, Graph
-from ecosim.models.network.integrator import LAST, LATEST_PREY, MOST_CHANGE, START, System
+from ecosim.models.network.integrator import LATEST_PREY, MOST_CHANGE, START, System
+from ecosim.models.network.methods import Method
 from ecosim.models.network.species import CROWDING, DEATH, GROWTH, WEIGHT, Species
 
 _ERROR, _NODES = np.array(ERROR), np.array(NODES)
+_LAST = STAGES - 1
 _MOVED = 5.0  # tolerances
 _MOST_STEPS = 2000
 # Columns of `values`, after the slopes of the stages. Logarithms count from the long step's start.
@@ -34,11 +36,13 @@ class Patches(NamedTuple):
     values: Array
     group: Array  # places of members that are linked to each other
     dense: Array  # the weights of the long step's stages, at one moment
+    method: Method  # of the long step
 
 
-def new_patches(size: int, most: int) -> Patches:
+def new_patches(size: int, most: int, method: Method) -> Patches:
     whole = (np.zeros(length, np.int32) for length in (1, size, most, most))
-    return Patches._make([*whole, np.zeros((most, _TURNED + 1)), np.zeros(most, np.int32), np.zeros(STAGES)])
+    values = np.zeros((most, _TURNED + 1))
+    return Patches._make([*whole, values, np.zeros(most, np.int32), np.zeros(STAGES), method])
 
 
 @routine
@@ -82,9 +86,10 @@ def _set_slopes(
 ) -> None:
     """At that share of the long step. With a `span` of 0, the surroundings stay as at its start."""
     values, lean, change = patches.values, species.lean, 0.0
-    for j in range(STAGES * (span > 0)):
+    dense, stages = patches.method.dense, len(system.nodes) * (span > 0)
+    for j in range(stages):
         patches.dense[j] = (
-            span * share * (DENSE[j, 0] + share * (DENSE[j, 1] + share * (DENSE[j, 2] + share * DENSE[j, 3])))
+            span * share * (dense[j, 0] + share * (dense[j, 1] + share * (dense[j, 2] + share * dense[j, 3])))
         )
         change += patches.dense[j] * system.prey[j]
     prey = species.density[len(species.trait)] * math.exp(change)
@@ -98,7 +103,7 @@ def _set_slopes(
                 crowd += values[patches.places[other] - 1, _WEIGHTED]
                 continue
             change = 0.0
-            for j in range(STAGES * (span > 0)):
+            for j in range(stages):
                 change += patches.dense[j] * system.rows[j, other]
             crowd += lean[WEIGHT, other] * species.density[other] * math.exp(change)
         values[place, stage] = (
@@ -132,7 +137,7 @@ def integrate(
                     log += step * WEIGHTS[stage, earlier] * values[place, earlier]
                 density = species.density[i] * math.exp(min(log, values[place, _LOG] + MOST_CHANGE))
                 values[place, _TRIAL], values[place, _WEIGHTED] = log, density * species.lean[WEIGHT, i]
-                gained = step * WEIGHTS[LAST, stage] * density
+                gained = step * WEIGHTS[_LAST, stage] * density
                 values[place, _GAINED] = gained + (values[place, _GAINED] if stage else 0.0)
                 values[place, _TURNED] = gained * (at - span / 2) + (values[place, _TURNED] if stage else 0.0)
             if stage >= first:
@@ -146,7 +151,7 @@ def integrate(
         if worst <= 1:
             for n in range(size):
                 row = values[patches.group[n]]
-                row[_LOG], row[0] = row[_TRIAL], row[LAST]
+                row[_LOG], row[0] = row[_TRIAL], row[_LAST]
                 row[EATEN], row[MOMENT] = row[EATEN] + row[_GAINED], row[MOMENT] + row[_TURNED]
             if step == span - time:
                 return steps * size
@@ -175,13 +180,13 @@ def _find_group(patches: Patches, graph: Graph, place: int) -> int:
 
 
 @inline
-def _eaten_in_long_step(system: System, i: int, span: float) -> float:
-    eaten = 0.0
-    for stage in range(LAST):
+def _eaten_in_long_step(system: System, weights: Array, i: int, span: float) -> float:
+    eaten, last = 0.0, len(weights) - 1
+    for stage in range(last):
         log = 0.0
         for earlier in range(stage):
-            log += span * WEIGHTS[stage, earlier] * system.rows[earlier, i]
-        eaten += WEIGHTS[LAST, stage] * math.exp(max(-MOST_CHANGE, min(log, MOST_CHANGE)))
+            log += span * weights[stage, earlier] * system.rows[earlier, i]
+        eaten += weights[last, stage] * math.exp(max(-MOST_CHANGE, min(log, MOST_CHANGE)))
     return eaten * span * system.rows[START, i]
 
 
@@ -210,17 +215,17 @@ def repair(
                     return -1, 0.0
                 patches.states[member] |= _DONE * (known == patches.enrolled[0])
                 place = min(place, member)
-    unseen = 0.0
+    unseen, weights, last = 0.0, patches.method.weights, len(system.nodes) - 1
     for place in range(patches.enrolled[0]):
         i = patches.members[place]
-        unseen += species.growth[i] * (values[place, EATEN] - _eaten_in_long_step(system, i, span))
+        unseen += species.growth[i] * (values[place, EATEN] - _eaten_in_long_step(system, weights, i, span))
     for place in range(patches.enrolled[0]):
         i = patches.members[place]
         density, half = species.density[i] * math.exp(values[place, _LOG]), graph.first[i]
         push = system.prey[LATEST_PREY] * species.lean[WEIGHT, i] * (density - out[i])
-        out[i], system.rows[LAST, i] = density, values[place, LAST]
+        out[i], system.rows[last, i] = density, values[place, _LAST]
         while half != NONE:
             other, half = graph.ends[half ^ 1], graph.following[half]
             if not patches.places[other]:
-                system.rows[LAST, other] -= push * species.lean[CROWDING, other]
+                system.rows[last, other] -= push * species.lean[CROWDING, other]
     return work, -unseen / system.size
