@@ -23,6 +23,8 @@ def network(p: Any) -> Cost:
         # within max_wait of an extinction.
         transients = min(0.2 + 0.78 * rate**0.45, 1 if p.N < 1000 else 0.7) * (1e-4 / p.tolerance) ** 0.13
         steps = max(transients, 0.2 + 0.9 / (p.max_wait + 1 / rate)) * (1.5 if p.tolerance < 1e-5 else 1)
+        # Such short steps take a cheaper pair.
+        steps *= 0.7 if p.N >= 1000 and p.max_wait < 1.5 and p.tolerance >= 1e-5 else 1
     else:
         steps = 0.7 / p.step
     cache_misses = min(3, (1 + p.N / 1e5) ** 0.8)
