@@ -15,7 +15,8 @@ import numpy as np
 import ecosim
 from benchmarks.report import Row
 from ecosim._typing import Array
-from ecosim.models.invasion.settling import new_lanes, settle
+from ecosim.models.invasion.settling import settle
+from ecosim.models.invasion.stepping import new_lanes
 
 _LANES, _DRAWS, _TOLERANCE = 8, 400, 1e-6
 _LIMITS = 2.0 ** (np.arange(8, 68) / 4)

@@ -40,7 +40,7 @@ RELEASES = [
         "0.2.0",
         new_paths={
             "network": "its integrator follows ln ρ, in long steps with local repairs",
-            "invasion": "its draws are integrated side by side, which rounds otherwise",
+            "invasion": "its draws are integrated side by side, in implicit steps",
             "ecosim.models.tangled.kernel": "its draws and its hash of M use vectors",
         },
     ),

@@ -6,6 +6,8 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 import ecosim
+from ecosim.models.invasion.settling import settle
+from ecosim.models.invasion.stepping import new_lanes
 from ecosim.theory import fixed_points, invasion_theory
 
 
@@ -55,18 +57,37 @@ def test_every_settled_draw_is_a_stable_fixed_point(growth, delta, others):
     assert (np.min(gaps, axis=0)[final["settled"]] < 1e-4).all()
 
 
-def test_the_time_of_an_extinction_follows_scipy():
-    run = invade(1.2, -0.1, -0.2)
+def follow(run, growth, end, **options):
     matrix, start = run.final["interactions"][0], np.append(run.final["resident_abundance"][0], 0.01)
-    exact = solve_ivp(
-        lambda t, x: x * ([1, 1.5, 1.2] + matrix @ x),
-        (0, 500),
-        start,
-        rtol=1e-10,
-        atol=1e-16,
-        events=lambda t, x: x[0] - 1e-7,
-    )
+
+    def rates(_, log):
+        return [1, 1.5, growth] + matrix @ np.exp(log)
+
+    return solve_ivp(rates, (0, end), np.log(start), "Radau", rtol=1e-11, atol=1e-11, **options), rates
+
+
+@pytest.mark.parametrize(("growth", "delta", "least"), [(1.2, -0.1, 10), (1.0005, -0.2, 1e4), (30, -0.5, 0)])
+def test_the_time_of_an_extinction_follows_scipy(growth, delta, least):
+    run = invade(growth, delta, -0.2)
+    exact, _ = follow(run, growth, 1e5, events=lambda _, log: log[0] - np.log(1e-7))
     assert run.events["time"][0] == pytest.approx(exact.t_events[0][0], rel=1e-4)
+    assert run.events["time"][0] > least
+
+
+def test_a_draw_is_settled_if_it_comes_to_rest_within_max_time():
+    exact, rates = follow(invade(1.2, -0.1, -0.2), 1.2, 500, t_eval=np.arange(500))
+    restless = [np.where(log < np.log(1e-7), rates(0, log), abs(rates(0, log))).max() for log in exact.y.T]
+    rest = np.flatnonzero(np.array(restless) > 1e-9)[-1]
+    settled = [invade(1.2, -0.1, -0.2, max_time=rest * share).final["settled"] for share in (0.95, 1.05)]
+    assert not settled[0].any() and settled[1].all()
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-6])
+def test_a_draw_that_passes_close_to_a_saddle_leaves_it(tolerance):
+    matrices, fell, status = np.array([[[-1, -2.0], [-2, -1]]] * 2), np.zeros((2, 2)), np.zeros(2, int)
+    logs = np.log([[0.1, 0.1 + 1e-8], [0.1 + 1e-8, 0.1]])
+    settle(new_lanes(2), np.ones(2), matrices, logs, fell, status, (1e-7, tolerance, 1e5))
+    assert np.exp(logs) == pytest.approx(np.array([[0, 1], [1, 0]]), abs=1e-6)
 
 
 def test_residents_are_drawn_as_in_the_paper():

@@ -9,7 +9,8 @@ from ecosim.errors import RunFailedError
 from ecosim.kernels.simd import WIDE
 from ecosim.models.base import Chunk, State
 from ecosim.models.invasion import OUTCOMES, InvasionParameters, kernel
-from ecosim.models.invasion.settling import SETTLED, UNBOUNDED, UNSETTLED, new_lanes, settle
+from ecosim.models.invasion.settling import SETTLED, UNBOUNDED, UNSETTLED, settle
+from ecosim.models.invasion.stepping import new_lanes
 
 _CHUNK_WORK = 5000  # draws, times the square of the number of species
 

@@ -1,21 +1,18 @@
-"""Integrates dx/dt = x (r + αx) until it settles, for many communities, each in a lane of its own.
+"""Integrates many communities until each settles. A lane that is done takes the next one.
 
-The variable is ln x, so that a species can sink below the threshold and still come back. A lane that is done
-takes the next community, and no lane's numbers depend on another's.
+The variable is ln x, so that a species can sink below the threshold and still come back.
 """
 
 import math
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any
 
 from ecosim._typing import Array
 from ecosim.kernels.jit import inline, kernel
+from ecosim.kernels.rodas import STAGES
 from ecosim.kernels.simd import (
     WIDE,
-    aligned_zeros,
-    exp,
-    fma,
+    if_below,
+    lanes_below,
     larger,
     load_wide,
     magnitude,
@@ -24,98 +21,84 @@ from ecosim.kernels.simd import (
     splat_wide,
     store,
 )
-from ecosim.kernels.tableau import ERROR, STAGES, WEIGHTS
+from ecosim.models.invasion.stepping import BLOCKS, Lanes, try_step
 
 SETTLED, UNSETTLED, UNBOUNDED = range(3)
 _AT_REST = 1e-9  # largest |d ln x / dt| of a settled survivor
 _HUGE = math.log(1e12)
 _MAX_STEPS = 2_000_000
-_ERROR = np.array(ERROR)
-_STEP, _TIME, _MISS, _NEXT_STEP = range(4)
+_REFUSED = 1e6  # a miss that shrinks the step as far as it may
 
 
-class Lanes(NamedTuple):
-    """The last axis of each array is the lane."""
-
-    matrix: Array
-    log: Array
-    trial: Array
-    x: Array
-    rates: Array  # by stage
-    numbers: Array  # the step, the time, the error over the tolerance, and the step to try next
-    draws: Array  # -1 in an idle lane
-    steps: Array
+@inline
+def _last_slope(lanes: Lanes, row: int) -> Any:
+    return load_wide(lanes.slopes, (row * STAGES + STAGES - 1) * WIDE)
 
 
-def new_lanes(size: int) -> Lanes:
-    shapes = ((size, size), (size,), (size,), (size,), (STAGES, size), (4,))
-    return Lanes._make(
-        [*(aligned_zeros(*shape, WIDE) for shape in shapes), np.full(WIDE, -1), np.zeros(WIDE, int)]
+@inline
+def _miss(lanes: Lanes, block: int, size: int, floor: float, tolerance: float) -> Any:
+    """The step's error over the tolerance."""
+    step, worst = load_wide(lanes.step, block * WIDE), splat_wide(lanes.log, 0.0)
+    for i in range(size):
+        row = block * size + i
+        before, error = load_wide(lanes.log, row * WIDE), _last_slope(lanes, row)
+        after, miss = load_wide(lanes.point, row * WIDE) + error, magnitude(error) * (1 / tolerance)
+        # A fall's time comes from a straight line, so its step must be nearly straight.
+        bend = after - before - step * load_wide(lanes.rates, row * WIDE)
+        bend = if_below(after, floor, if_below(before, floor, 0.0, bend * bend * (1 / tolerance)), 0.0)
+        # So long a step would damp a growing mode, and come to rest on a saddle.
+        miss = if_below(load_wide(lanes.factors, (row * size + i) * WIDE), 0.0, _REFUSED, larger(bend, miss))
+        worst = larger(smaller(miss, _REFUSED), worst)  # NaN is refused
+    return worst
+
+
+@inline
+def _end_step(
+    lanes: Lanes, block: int, fell: Array, floor: float, tolerance: float, max_time: float
+) -> tuple[int, int, int]:
+    """Keep the steps that met the tolerance. The lanes that are done, at rest, and unbounded."""
+    size, place, busy = lanes.log.shape[1], block * WIDE, lanes.busy[block]
+    step, time, tries = (
+        load_wide(lanes.step, place),
+        load_wide(lanes.time, place),
+        load_wide(lanes.tries, place),
     )
+    miss, at_rest, unbounded = _miss(lanes, block, size, floor, tolerance), busy, 0
+    for i in range(size):
+        row = block * size + i
+        before, rate = load_wide(lanes.log, row * WIDE), load_wide(lanes.rates, row * WIDE)
+        after = if_below(1.0, miss, before, load_wide(lanes.point, row * WIDE) + _last_slope(lanes, row))
+        store(lanes.log, row * WIDE, after)
+        below = lanes_below(before, floor)
+        falls = busy & ~below & lanes_below(after, floor)
+        if falls:
+            store(lanes.x, row * WIDE, time + step * (before - floor) / (before - after))
+            for lane in range(WIDE):
+                if falls >> lane & 1:
+                    fell[lanes.draws[block, lane], i] = lanes.x[block, i, lane]
+        at_rest &= (below & lanes_below(rate, 0.0)) | (~below & lanes_below(magnitude(rate), _AT_REST))
+        unbounded |= lanes_below(_HUGE, after)
+    spent = ~(lanes_below(time, max_time) & lanes_below(tries, _MAX_STEPS))
+    time, wanted = if_below(1.0, miss, time, time + step), 0.85 / root(root(miss))
+    # Long steps damp too slowly to tell whether a draw came to rest in time.
+    longest = smaller(max_time - time, max_time / 50)
+    store(lanes.step, place, smaller(step * smaller(larger(wanted, 0.2), 4.0), longest))
+    store(lanes.time, place, time)
+    store(lanes.tries, place, tries + 1.0)
+    return busy & (at_rest | unbounded | spent), at_rest, unbounded
 
 
 @inline
-def _try_step(lanes: Lanes, growth: Array, tolerance: float) -> None:
-    width, step = len(growth) * WIDE, load_wide(lanes.numbers, _STEP * WIDE)
-    for stage in range(1, STAGES):
-        for i in range(0, width, WIDE):
-            slope = splat_wide(growth, 0.0)
-            for earlier in range(stage):
-                slope = fma(WEIGHTS[stage, earlier], load_wide(lanes.rates, earlier * width + i), slope)
-            trial = fma(step, slope, load_wide(lanes.log, i))
-            store(lanes.trial, i, trial)
-            store(lanes.x, i, exp(smaller(larger(trial, -100.0), 100.0)))  # far smaller values add nothing
-        for i in range(len(growth)):
-            rate = splat_wide(growth, growth[i])
-            for j in range(0, width, WIDE):
-                rate = fma(load_wide(lanes.matrix, i * width + j), load_wide(lanes.x, j), rate)
-            store(lanes.rates, stage * width + i * WIDE, rate)
-    worst, bound = splat_wide(growth, 1e-300), splat_wide(growth, 1e-3)
-    for i in range(len(growth)):
-        error = row = splat_wide(growth, 0.0)
-        for stage in range(STAGES):
-            error = fma(_ERROR[stage], load_wide(lanes.rates, stage * width + i * WIDE), error)
-        for j in range(0, width, WIDE):
-            row = fma(magnitude(load_wide(lanes.matrix, i * width + j)), load_wide(lanes.x, j), row)
-        worst, bound = larger(magnitude(error), worst), larger(row, bound)
-    miss = worst * step / tolerance
-    store(lanes.numbers, _MISS * WIDE, miss)
-    fourth = root(root(miss))
-    wanted = step * smaller(larger(0.8 * root(root(fourth)) / fourth, 0.2), 3.0)  # nearly miss^-⅕
-    # Gershgorin's bound. At the edge of stability the state would jitter, and never settle.
-    store(lanes.numbers, _NEXT_STEP * WIDE, larger(smaller(wanted, 2.8 / bound), 0.2 * step))
-
-
-@inline
-def _accept(lanes: Lanes, lane: int, floor: float, fell: Array) -> int:
-    """Returns UNSETTLED while the lane must go on."""
-    time, step, at_rest, bounded = lanes.numbers[_TIME, lane], lanes.numbers[_STEP, lane], True, True
-    for i in range(len(lanes.log)):
-        before, after, rate = lanes.log[i, lane], lanes.trial[i, lane], lanes.rates[STAGES - 1, i, lane]
-        if (after < floor) & (floor <= before):
-            fell[lanes.draws[lane], i] = time + step * (before - floor) / (before - after)
-        lanes.log[i, lane], lanes.rates[0, i, lane] = after, rate
-        at_rest &= ((after < floor) & (rate < 0)) | ((after >= floor) & (abs(rate) < _AT_REST))
-        bounded &= after <= _HUGE
-    lanes.numbers[_TIME, lane] = time + step
-    return UNBOUNDED if not bounded else SETTLED if at_rest else UNSETTLED
-
-
-@inline
-def _take_up(lanes: Lanes, lane: int, draw: int, growth: Array, matrices: Array, logs: Array) -> None:
-    lanes.draws[lane], lanes.steps[lane], lanes.numbers[_STEP, lane], lanes.numbers[_TIME, lane] = (
-        draw,
-        0,
-        0.1,
-        0,
-    )
-    for i in range(len(growth)):
-        lanes.log[i, lane], lanes.rates[0, i, lane] = logs[draw, i], growth[i]
-    for j in range(len(growth)):
-        x = math.exp(max(logs[draw, j], -100.0))
-        for i in range(len(growth)):
-            lanes.matrix[i, j, lane] = matrices[draw, i, j]
-            lanes.rates[0, i, lane] += matrices[draw, i, j] * x
+def _take_up(
+    lanes: Lanes, block: int, lane: int, draw: int, matrices: Array, logs: Array, step: float
+) -> None:
+    lanes.draws[block, lane], lanes.step[block, lane] = draw, step
+    lanes.time[block, lane] = lanes.tries[block, lane] = 0
+    lanes.busy[block] |= 1 << lane
+    for i in range(lanes.log.shape[1]):
+        lanes.log[block, i, lane] = logs[draw, i]
+        for j in range(lanes.log.shape[1]):
+            lanes.matrix[block, i, j, lane] = matrices[draw, i, j]
 
 
 @kernel
@@ -135,26 +118,23 @@ def settle(
     floor, tolerance, max_time = math.log(limits[0]), limits[1], limits[2]
     waiting = 0
     while True:
-        busy = False
-        for lane in range(WIDE):
-            draw = lanes.draws[lane]
-            if draw >= 0:
-                outcome = _accept(lanes, lane, floor, fell) if lanes.numbers[_MISS, lane] <= 1 else UNSETTLED
-                lanes.numbers[_STEP, lane] = lanes.numbers[_NEXT_STEP, lane]
-                lanes.steps[lane] += 1
-                if (
-                    outcome != UNSETTLED
-                    or lanes.numbers[_TIME, lane] >= max_time
-                    or lanes.steps[lane] == _MAX_STEPS
-                ):
-                    status[draw], lanes.draws[lane] = max(status[draw], outcome), -1
+        busy = 0
+        for block in range(BLOCKS):
+            done = at_rest = unbounded = 0
+            if lanes.busy[block]:
+                done, at_rest, unbounded = _end_step(lanes, block, fell, floor, tolerance, max_time)
+                lanes.busy[block] &= ~done
+            for lane in range(WIDE if done or not lanes.busy[block] else 0):
+                if done >> lane & 1:
+                    draw, ended = lanes.draws[block, lane], SETTLED if at_rest >> lane & 1 else UNSETTLED
+                    status[draw] = max(status[draw], UNBOUNDED if unbounded >> lane & 1 else ended)
                     for i in range(len(growth)):
-                        logs[draw, i] = lanes.log[i, lane]
-            while lanes.draws[lane] < 0 and waiting < len(status):
-                if status[waiting] != UNBOUNDED:
-                    _take_up(lanes, lane, waiting, growth, matrices, logs)
-                waiting += 1
-            busy |= lanes.draws[lane] >= 0
+                        logs[draw, i] = lanes.log[block, i, lane]
+                while not lanes.busy[block] >> lane & 1 and waiting < len(status):
+                    if status[waiting] != UNBOUNDED:
+                        _take_up(lanes, block, lane, waiting, matrices, logs, min(0.1, max_time))
+                    waiting += 1
+            busy |= lanes.busy[block]
         if not busy:
             return
-        _try_step(lanes, growth, tolerance)
+        try_step(lanes, growth)
