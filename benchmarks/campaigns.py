@@ -74,7 +74,7 @@ def _cpu_seconds(home: Path) -> float:
 
 def ranks() -> Iterator[Row]:
     ecosim.simulate("network", warmup=0, duration=1)
-    study = {"model": "network", "parameters": {"N": 400, "duration": 5e4}, "replicates": 200}
+    study = {"model": "network", "parameters": {"N": 400, "duration": 1e5}, "replicates": 220}
     walls, cpus = [], []
     for count in ("1", "2"):
         with campaign(s=study) as home:
@@ -165,7 +165,7 @@ def _trivial(runs: int) -> dict[str, Any]:
 
 
 def _store_indexes(home: Path) -> None:
-    """Stand-ins for the planned bundles. They hold only the index, which is all that planning reads."""
+    """Stand-ins for the planned bundles. Their runs are empty, since planning reads only the index."""
     folder, run = Folder(home / "results/c"), ecosim.simulate("may", N=1, draws=1)
     shared = {
         "lineage": "",
@@ -182,6 +182,8 @@ def _store_indexes(home: Path) -> None:
         }
         with hdf5.create(folder.bundle(name)) as file:
             write_index(file, index)
+            for run_id in index["run_id"]:
+                file.create_group(f"runs/{run_id}")
 
 
 def planning() -> Iterator[Row]:

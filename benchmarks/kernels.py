@@ -54,8 +54,14 @@ def _ratio(
     return Row(name, median(ratios), "×", at_least=target, detail=detail)
 
 
+def _compile_network() -> None:
+    """A large network needs one more kernel, for its repairs."""
+    for size in (100, 10**4):
+        ours("network", N=size, warmup=0, duration=500)
+
+
 def network() -> Iterator[Row]:
-    ours("network", warmup=0, duration=1)
+    _compile_network()
     for size, span, target, waiting in (
         (100, 1e5, 12, 0),
         (400, 3e4, 11, 0),
@@ -64,7 +70,7 @@ def network() -> Iterator[Row]:
     ):
         theirs = cache(partial(baseline, "network", N=size, warmup=0, time=span))
         own, name = partial(ours, "network", N=size, warmup=0, duration=span), f"network, N = {size:,}"
-        pairs = PAIRS if size < 10**5 else 1
+        pairs = 3 * PAIRS if size < 10**4 else PAIRS
         yield _ratio(f"{name}, against dt = 0.1", partial(theirs, dt=0.1), own, target, pairs)
         if waiting:
             yield _ratio(
@@ -74,7 +80,7 @@ def network() -> Iterator[Row]:
 
 
 def scaling() -> Iterator[Row]:
-    ours("network", warmup=0, duration=1)
+    _compile_network()
     for name, options in (("model I", {}), ("model II", {"growth": "k"})):
         seconds = [ours("network", N=10**power, warmup=0, duration=500, **options) for power in (3, 4, 5)]
         powers = np.diff(np.log10(seconds))
