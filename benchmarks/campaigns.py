@@ -32,7 +32,7 @@ from ecosim.workflow.site import choose_site
 class Usage(NamedTuple):
     seconds: float
     peak_mb: dict[str, float]  # by module: the largest resident size that a process of it was seen to have
-    files: int  # the most that were seen in unfinished/
+    files: int  # the most that were seen in unfinished/, less the one link to each finished job's file
 
 
 @contextmanager
@@ -65,7 +65,7 @@ def run_campaign(home: Path, *options: str, watch: bool = False, **variables: st
             return Usage(time.perf_counter() - started, peaks, files)
         with suppress(psutil.NoSuchProcess):
             _note_peaks(process, peaks)
-        files = max(files, len(list(home.glob("results/c/unfinished/*"))))
+        files = max(files, sum(path.suffix != ".bundle" for path in home.glob("results/c/unfinished/*")))
 
 
 def _cpu_seconds(home: Path) -> float:

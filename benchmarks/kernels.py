@@ -3,7 +3,6 @@
 import json
 import math
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -16,7 +15,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import ecosim
-from benchmarks.report import Row
+from benchmarks.report import Row, peak_mb
 
 SOURCES = Path(__file__).parent.parent / "tests" / "baseline"
 PAIRS = 5
@@ -86,16 +85,8 @@ def scaling() -> Iterator[Row]:
         powers = np.diff(np.log10(seconds))
         detail = f"{powers[0]:.2f} from N = 1000 to 10,000, and {powers[1]:.2f} on to 100,000"
         yield Row(f"network, {name}: power of N in the cost", powers.mean(), "", at_most=1.15, detail=detail)
-    script = (
-        "import ecosim, resource; ecosim.simulate('network', N=10**6, warmup=0, duration=20); "
-        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6)"
-    )
-    yield Row(
-        "network, memory at N = 10⁶",
-        float(subprocess.check_output([sys.executable, "-c", script])),
-        "MB",
-        at_most=1000,
-    )
+    script = "import ecosim; ecosim.simulate('network', N=10**6, warmup=0, duration=20)"
+    yield Row("network, memory at N = 10⁶", peak_mb(script), "MB", at_most=1000)
 
 
 def chain() -> Iterator[Row]:

@@ -1,7 +1,20 @@
 """One measured figure and its target."""
 
 import math
+import subprocess
+import sys
 from dataclasses import dataclass
+from pathlib import Path
+
+
+def peak_mb(script: str, folder: Path | None = None) -> float:
+    """Of a new process. Its ru_maxrss would start at this one's."""
+    status = subprocess.check_output(
+        [sys.executable, "-P", "-c", f"{script}; print(open('/proc/self/status').read())"],
+        cwd=folder,
+        text=True,
+    )
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
 @dataclass

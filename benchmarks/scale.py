@@ -1,7 +1,5 @@
 """Real campaigns of many tiny runs, from which the manual extrapolates."""
 
-import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,15 +8,9 @@ import h5py
 
 import ecosim
 from benchmarks.campaigns import campaign, run_campaign
-from benchmarks.report import Row
+from benchmarks.report import Row, peak_mb
 
 _SIZES, _AIM = (10_000, 100_000), 1_000_000
-_STEP = """
-import resource, sys
-from ecosim.workflow.steps import make_step
-make_step(*sys.argv[1:])
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6)
-"""
 
 
 def _study(runs: int) -> dict[str, object]:
@@ -34,7 +26,7 @@ def _study(runs: int) -> dict[str, object]:
 
 
 def _step_mb(folder: Path, *words: str) -> float:
-    return float(subprocess.check_output([sys.executable, "-P", "-c", _STEP, *words], cwd=folder))
+    return peak_mb(f"from ecosim.workflow.steps import make_step; make_step(*{words!r})", folder)
 
 
 def _reading(folder: Path) -> float:
@@ -58,7 +50,7 @@ def scale() -> Iterator[Row]:
             usage, folder = run_campaign(home, "--cores", "2", watch=True), home / "results/c"
             detail = f"{usage.seconds:.0f} s in all, and {len(list(folder.glob('runs/*')))} files of runs"
             yield Row(
-                f"{runs:,} runs on 2 ranks: most files in unfinished/",
+                f"{runs:,} runs on 2 ranks: most files in unfinished/, links apart",
                 usage.files,
                 "",
                 at_most=10,
