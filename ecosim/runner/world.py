@@ -7,6 +7,8 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from ecosim.errors import LaunchError
@@ -24,7 +26,19 @@ def _wait(ready: Callable[[], Any], meanwhile: Callable[[], None]) -> None:
         time.sleep(min(_LONGEST_NAP, 1e-4 + (time.monotonic() - started) / 10))
 
 
+def _outlast_gforker_race() -> None:
+    """MPICH's gforker spins for two seconds if the ranks' output closes before it hears that they ended.
+
+    So a shell holds this rank's output for a moment longer than the rank lives.
+    """
+    with suppress(OSError):
+        if Path(f"/proc/{os.getppid()}/comm").read_text().strip() == "mpiexec.gforker":
+            until_exit = (os.POSIX_SPAWN_DUP2, os.pipe()[0], 0)
+            os.posix_spawnp("sh", ["sh", "-c", "read _; sleep 0.02"], os.environ, file_actions=[until_exit])
+
+
 def _start_mpi() -> Any:
+    _outlast_gforker_race()
     import mpi4py
 
     mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
