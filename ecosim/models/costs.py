@@ -1,4 +1,4 @@
-"""Cost estimates of the shipped models, fitted to one core of the machine in docs/benchmarks.md.
+"""Cost estimates of the shipped models, fitted to one core of an AMD EPYC (Zen 3).
 
 They stand apart from the models' code so that refitting them reruns nothing.
 """
@@ -58,7 +58,7 @@ def tangled(p: Any) -> Cost:
 
 def invasion(p: Any) -> Cost:
     species = len(p.resident_growth) + 1
-    return _total(3e-3 + p.draws * 3e-6 * species**1.7, p.draws * species**2 * 6e-6)
+    return _total(1.5e-3 + p.draws * 1.2e-6 * species**2, p.draws * species**2 * 6e-6)
 
 
 def may(p: Any) -> Cost:
