@@ -20,7 +20,7 @@ from ecosim.store.files import written_aside
 from ecosim.store.window import Window
 
 FORMAT_VERSION = 2
-_HELD_FILES, _METADATA_BYTES = 16, 1 << 19
+_HELD_FILES, _METADATA_BYTES = 16, 1 << 17  # in memory, metadata takes some 25 times its size
 _CHUNK_BYTES = 1 << 18
 _SCALAR = h5py.h5s.create(h5py.h5s.SCALAR)
 
