@@ -39,21 +39,6 @@ def test_the_schema_catches_mistakes(study):
         jsonschema.validate({"studies": {"s": yaml.safe_load(study)}}, json.loads(SCHEMA.read_text()))
 
 
-def test_conda_has_the_pins_of_pip():
-    pins = dict(
-        line.split(" ;")[0].split("==")
-        for line in (ROOT / "envs/requirements.txt").read_text().splitlines()
-        if ">= '3.12'" not in line
-    )
-    conda = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())["dependencies"]
-    shared = [
-        line.replace("-base", "").split("=")
-        for line in conda
-        if isinstance(line, str) and not line.startswith(("python=", "pip"))
-    ]
-    assert len(shared) > 5 and all(pins[name] == version for name, version in shared)
-
-
 @pytest.mark.parametrize(
     ("value", "error", "sigmas", "expected"),
     [

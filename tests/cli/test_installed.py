@@ -1,5 +1,6 @@
 """ecosim outside its clone, and with a researcher's own model."""
 
+import shutil
 import subprocess
 import sys
 
@@ -47,6 +48,18 @@ def test_init_and_run_do_the_main_job_in_a_new_environment(tmp_path, source):
         assert ("pip install mpich" in desk.said) == (source == "git")
         assert ("in a world of 2" in desk.job_log()) == (source == "wheel")
         assert (desk.folder / "figures/connectivity/percolation.pdf").exists()
+
+
+@pytest.mark.skipif(not shutil.which("micromamba"), reason="needs micromamba")
+def test_the_conda_file_gives_an_environment_that_runs_on_two_ranks(tmp_path):
+    clone, env = tmp_path / "clone", tmp_path / "env"  # a clone, since conda writes beside the file
+    subprocess.run(["git", "clone", "--quiet", ROOT, clone], check=True)
+    create = ["micromamba", "create", "--yes", "--quiet", "--prefix", env, "--file", "envs/environment.yaml"]
+    subprocess.run(create, check=True, cwd=clone)
+    with Desk(tmp_path, env / "bin") as desk:
+        desk.environment["PATH"] = f"{env / 'bin'}:/usr/bin:/bin"
+        desk.ecosim("init", "c.yaml")
+        assert desk.run() == 114 and "in a world of 2" in desk.job_log()
 
 
 def test_the_bak_sneppen_plugin_finds_its_known_threshold(desk):
