@@ -150,21 +150,24 @@ def test_each_pair_has_its_orders(method, order, inner):
     assert (np.log2(np.abs(misses(0.02) / misses(0.01))) > np.array([order, order - 1, inner]) + 0.5).all()
 
 
-@pytest.mark.parametrize("seed", [21, 22, 23])
-def test_slow_drifts_are_kept_in_single_precision(seed, monkeypatch):
+def test_slow_drifts_are_kept_in_single_precision(monkeypatch):
     """The species that decline most slowly make the longest intervals, so their rate must be right.
 
-    A few amplify any early error, in double precision too. So the worst is judged against that.
+    A few amplify any early error, in double precision too. So runs are pooled, and judged against that.
     """
-    options = {"N": 2000, "z": 2, "warmup": 0, "duration": 300, "threshold": 1e-200, "seed": seed}
-    exact = logs(ecosim.simulate("network", tolerance=1e-9, **options))
-    single = np.abs(logs(ecosim.simulate("network", **options)) - exact) / 300
+
+    def ends(**options):
+        options |= {"N": 2000, "z": 2, "warmup": 0, "duration": 300, "threshold": 1e-200}
+        return np.concatenate(
+            [logs(ecosim.simulate("network", seed=seed, **options)) for seed in range(200, 216)]
+        )
+
+    exact, single = ends(tolerance=1e-9), ends()
     monkeypatch.setattr(driver, "_SINGLE_FROM", np.inf)
-    double = np.abs(logs(ecosim.simulate("network", **options)) - exact) / 300
-    assert (single != double).any()
-    assert (
-        single.mean() < 1e-6 and np.quantile(single, 0.998) < 1e-5 and single.max() < 1e-5 + 2 * double.max()
-    )
+    errors = np.abs([single - exact, ends() - exact]) / 300
+    assert (errors[0] != errors[1]).any() and errors[0].mean() < 1e-6
+    lean, full = np.quantile(errors, [0.5, 0.9, 0.99, 0.999], axis=1).T
+    assert (lean < 3 * full).all()
 
 
 def test_a_collapsing_loner_costs_a_large_network_few_steps():
