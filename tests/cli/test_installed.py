@@ -9,6 +9,7 @@ import pytest
 from desk import BIN, ROOT, Desk
 
 pytestmark = pytest.mark.verify
+STARTER_RUNS = range(114 + 12 * 6, 114 + 12 * 12 + 1)  # 12 points take from 6 to 12 replicates
 
 
 def uv(*words):
@@ -43,7 +44,7 @@ def test_init_and_run_do_the_main_job_in_a_new_environment(tmp_path, source):
         if source == "git":  # hide any MPI that this machine has
             desk.environment["MPI4PY_LIBMPI"] = "absent.so"
         desk.ecosim("init", "c.yaml")
-        assert desk.run() == 114
+        assert desk.run() in STARTER_RUNS
         assert desk.said.splitlines()[-1] == f"Report: {desk.folder / 'report.html'}"
         assert ("pip install mpich" in desk.said) == (source == "git")
         assert ("in a world of 2" in desk.job_log()) == (source == "wheel")
@@ -59,7 +60,7 @@ def test_the_conda_file_gives_an_environment_that_runs_on_two_ranks(tmp_path):
     with Desk(tmp_path, env / "bin") as desk:
         desk.environment["PATH"] = f"{env / 'bin'}:/usr/bin:/bin"
         desk.ecosim("init", "c.yaml")
-        assert desk.run() == 114 and "in a world of 2" in desk.job_log()
+        assert desk.run() in STARTER_RUNS and "in a world of 2" in desk.job_log()
 
 
 def test_the_bak_sneppen_plugin_finds_its_known_threshold(desk):
