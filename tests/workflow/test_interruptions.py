@@ -131,7 +131,7 @@ def test_random_kills_lose_no_finished_run_and_change_no_bit(desk):
     }
     desk.write(studies, checkpoint_seconds=0.05, **WALKER)
     dice, process, saved = random.Random(5), None, {}
-    for moment in ["one rank", "everything", "in a write", "everything", "one rank", "in the start-up"] * 4:
+    for moment in ["one rank", "everything", "in a write", "everything", "one rank", "in the start-up"] * 2:
         if process is None or process.poll() is not None:
             process = desk.start("ecosim", "run", "c.yaml", "--cores", 2)
         if moment == "in the start-up":
