@@ -2,9 +2,10 @@
 
 import os
 import sys
-from collections.abc import Iterable
+import threading
+from collections.abc import Callable, Iterable
 from importlib import import_module
-from multiprocessing import forkserver, get_context
+from multiprocessing import connection, forkserver, get_context
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -17,6 +18,8 @@ _IMPORTS = {
     "analyse": ["ecosim.analysis.summary"],
     "draw": ["matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf", "ecosim.figures.sweeps"],
 }
+# Starting a process reads the exit codes of all that have ended. A second reader of one gets 255.
+_reaping = threading.Lock()
 
 
 def make_step(rule: str, study: str = "") -> None:
@@ -66,11 +69,19 @@ def warm_up(rules: Iterable[str]) -> None:
         os.environ.update(usual)
 
 
+def run_forked(function: Callable[..., object], *arguments: object) -> int | None:
+    """Its exit code. Snakemake calls this from several threads."""
+    process = get_context("forkserver").Process(target=function, args=arguments, daemon=False)
+    with _reaping:
+        process.start()
+    connection.wait([process.sentinel])
+    with _reaping:
+        process.join()
+    return process.exitcode
+
+
 def run_step(rule: str, study: str = "") -> None:
-    process = get_context("forkserver").Process(target=main, args=(rule, study), daemon=False)
-    process.start()
-    process.join()
-    if process.exitcode:
-        if process.exitcode < 0:
-            tell(f"error: the step {rule} {unquote(study)} was killed by signal {-process.exitcode}")
+    if code := run_forked(main, rule, study):
+        if code < 0:
+            tell(f"error: the step {rule} {unquote(study)} was killed by signal {-code}")
         raise LaunchError(f"the step {rule} failed")
