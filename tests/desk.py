@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -93,6 +94,7 @@ class Desk(contextlib.AbstractContextManager):
                 "env": self.environment,
                 "stdout": output,
                 "stderr": output,
+                "preexec_fn": lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),  # even under nohup
             } | options
             self.started.append(
                 subprocess.Popen([self.bin / program, *map(str, words)], start_new_session=True, **options)

@@ -24,6 +24,7 @@ def main(ranks: int) -> None:
     )
     about = {"node": os.environ.get("SLURMD_NODENAME", socket.gethostname()), "pid": os.getpid()}
     write_json(Path(f"ready-{world.rank}"), about | {"library": " ".join(library.split())})
+    world.barrier()  # a rank may need its peers to call MPI again before it can leave the first
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while not caught and time.monotonic() < deadline:
         time.sleep(0.1)
