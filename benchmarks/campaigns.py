@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -31,7 +30,7 @@ from ecosim.workflow.site import choose_site
 
 class Usage(NamedTuple):
     seconds: float
-    peak_mb: dict[str, float]  # by module: the largest resident size that a process of it was seen to have
+    peak_mb: dict[str, float]  # by role: the largest resident size that such a process was seen to have
     files: int  # the most that were seen in unfinished/, less the one link to each finished job's file
 
 
@@ -42,13 +41,20 @@ def campaign(**studies: Any) -> Iterator[Path]:
         yield Path(scratch)
 
 
+def _role(member: psutil.Process, command: psutil.Process) -> str:
+    """Snakemake is a copy of the command's process, and the steps are copies of Snakemake's."""
+    if member.cmdline() != command.cmdline():
+        return "ranks" if "ecosim.runner" in member.cmdline() else "others"
+    return "planner" if member.ppid() == command.pid else "steps"
+
+
 def _note_peaks(process: psutil.Process, peaks: dict[str, float]) -> None:
     for member in process.children(recursive=True):
         with suppress(psutil.Error, OSError, IndexError):
             status = Path(f"/proc/{member.pid}/status").read_text()
-            module = re.findall(r"ecosim(?:\.\w+)+", " ".join(member.cmdline()))[0]
+            role = _role(member, process)
             peak = int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
-            peaks[module] = max(peaks.get(module, 0), peak)
+            peaks[role] = max(peaks.get(role, 0), peak)
 
 
 def run_campaign(home: Path, *options: str, watch: bool = False, **variables: str) -> Usage:
@@ -197,11 +203,12 @@ def planning() -> Iterator[Row]:
             after = run_campaign(home, "--cores", "1", watch=True)
             files = len(list(home.glob("results/c/runs/*")))
         seconds[runs] = before.seconds, after.seconds
-    planner, steps = "ecosim.workflow.start", "ecosim.workflow.steps"
     for name, usage in (("none", before), ("all", after)):
         detail = f"{usage.seconds:.0f} s in all"
-        yield Row(f"planning 10⁶ runs, {name} done", usage.peak_mb[planner], "MB", at_most=500, detail=detail)
-    yield Row("their table, summary and report", after.peak_mb[steps], "MB", at_most=500)
+        yield Row(
+            f"planning 10⁶ runs, {name} done", usage.peak_mb["planner"], "MB", at_most=500, detail=detail
+        )
+    yield Row("their table, summary and report", after.peak_mb["steps"], "MB", at_most=500)
     yield Row("their files", files, "", at_most=300)
     growth = max(large / small for small, large in zip(*seconds.values(), strict=True))
     yield Row("the time for 10⁶ runs against 10⁵", growth, "×", at_most=11)

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ecosim._messages import tell
+from ecosim._paths import user_path
 from ecosim.errors import EcosimError, InputError
 from ecosim.models.base import Model, Parameters
 from ecosim.models.function import model_of
 from ecosim.run import OBSERVED
-from ecosim.values.paths import user_path
 from ecosim.values.validation import match_name
 
 START_VARIABLE = "ECOSIM_STARTED_IN"

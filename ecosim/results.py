@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 import h5py
 
+from ecosim._paths import user_path
 from ecosim.errors import InputError, NoDataError
 from ecosim.registry import get_model, model_names
 from ecosim.run import PLANNED, Run
@@ -23,7 +24,6 @@ from ecosim.store.listing import listed_addresses
 from ecosim.store.manifests import StudyManifest, manifest_path, read_record
 from ecosim.store.reader import Address, read_runs
 from ecosim.values.labels import comparable, nearly_equal
-from ecosim.values.paths import user_path
 from ecosim.values.text import apart
 from ecosim.values.validation import KeyFault, match_name
 

@@ -18,10 +18,10 @@ import yaml
 from pydantic.fields import FieldInfo
 
 from ecosim._messages import tell
+from ecosim._paths import user_path
 from ecosim.campaign import limits
 from ecosim.campaign.decoding import NOT_UTF8, UNREADABLE, is_stream, read_text
 from ecosim.errors import InputError
-from ecosim.values.paths import user_path
 from ecosim.values.slips import doubt
 from ecosim.values.validation import KeyFault, match_name
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from ecosim._paths import file_name
 from ecosim.campaign import limits
 from ecosim.campaign.analyses import read_analyses
 from ecosim.campaign.claims import read_claims
@@ -20,7 +21,6 @@ from ecosim.campaign.replicates import Precision, read_replicates
 from ecosim.campaign.study import Study
 from ecosim.registry import get_model, load_plugin
 from ecosim.values.datafile import NamedFiles, files_from
-from ecosim.values.text import file_name
 
 _SCREENED_POINTS = 500
 

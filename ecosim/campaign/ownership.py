@@ -4,12 +4,12 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from ecosim._paths import file_name
 from ecosim.campaign.decoding import is_stream
 from ecosim.campaign.load import campaign_name
 from ecosim.errors import InputError
 from ecosim.store.files import read_json, write_json
 from ecosim.store.folder import Folder
-from ecosim.values.text import file_name
 
 
 def _record(folder: Folder) -> Path:

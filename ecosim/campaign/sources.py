@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ecosim._messages import tell
+from ecosim._paths import file_name
 from ecosim._version import __version__
 from ecosim.campaign import limits
 from ecosim.campaign.decoding import is_stream, read_bytes, read_text
@@ -18,7 +19,6 @@ from ecosim.store.files import written_aside
 from ecosim.store.folder import Folder
 from ecosim.store.identity import digest
 from ecosim.values.datafile import DataFile, is_outside, store_of
-from ecosim.values.text import file_name
 from ecosim.versions.fingerprint import Fingerprint
 from ecosim.versions.loaded import is_library
 from ecosim.versions.source import source_file

@@ -2,9 +2,8 @@
 
 import os
 import sys
-import warnings
 
-from ecosim._messages import tell
+from ecosim._messages import tell, tell_warnings
 from ecosim.errors import EcosimError, InputError
 
 
@@ -13,7 +12,7 @@ def main() -> None:
 
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+    tell_warnings(True)
     try:
         app(prog_name="ecosim")
     except BrokenPipeError:

@@ -78,8 +78,8 @@ def models(
 @app.command()
 def doctor(profile: Profile = None, results: Results = RESULTS, ranks: Ranks = None) -> None:
     """Try a cluster with one tiny job: submission, MPI, the shared folder and signals."""
+    from ecosim._paths import user_path
     from ecosim.cli.doctor import examine
-    from ecosim.values.paths import user_path
     from ecosim.workflow.profile import read_profile
 
     passed = True

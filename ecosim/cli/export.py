@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ecosim._messages import count, tell
+from ecosim._paths import file_name, user_path
 from ecosim.campaign.launched import kept_campaign_file
 from ecosim.campaign.load import Campaign, load_campaign
 from ecosim.campaign.plan import Plan, make_plan
@@ -25,8 +26,6 @@ from ecosim.store.files import written_aside
 from ecosim.store.folder import Folder
 from ecosim.store.products import Step
 from ecosim.values.datafile import store_of
-from ecosim.values.paths import user_path
-from ecosim.values.text import file_name
 
 _PACKED = (".h5", ".png")  # already, so they are only stored
 _OWN_NAMES = {

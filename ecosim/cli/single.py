@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ecosim._paths import user_path
 from ecosim.campaign.document import Node, read_cell
 from ecosim.campaign.launched import launched_campaign
 from ecosim.cli.layout import print_table
@@ -22,7 +23,6 @@ from ecosim.store.bundle import join_pieces
 from ecosim.store.folder import Folder
 from ecosim.store.identity import RunSpec
 from ecosim.store.pieces import Pieces
-from ecosim.values.paths import user_path
 from ecosim.versions.releases import Earlier, earlier_codes
 
 

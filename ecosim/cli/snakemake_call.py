@@ -1,7 +1,6 @@
 """Turns the options of `ecosim run` into Snakemake's command line."""
 
 import re
-import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -37,13 +36,13 @@ class Call:
         values = [value for flag, value in zip(self.words, self.words[1:], strict=False) if flag in flags]
         return values[-1] if values else None
 
-    def command(self, elsewhere: tuple[Path, Path] | None = None) -> list[str]:
+    def arguments(self, elsewhere: tuple[Path, Path] | None = None) -> list[str]:
         """`elsewhere` has a folder to work in, and the results folder."""
         words = self.words
         if elsewhere:
             words = [str(elsewhere[1] / word) if _PRODUCTS.match(word) else word for word in words]
             words = [*words, "--directory", str(elsewhere[0])]
-        return [sys.executable, "-P", "-m", "ecosim.workflow.start", "--snakefile", snakefile(), *words]
+        return ["--snakefile", snakefile(), *words]
 
 
 def _with_full_paths(options: list[str]) -> list[str]:

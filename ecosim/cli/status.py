@@ -4,6 +4,7 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
+from ecosim._paths import user_path
 from ecosim.campaign.launched import launched_campaign
 from ecosim.campaign.load import Campaign, load_campaign
 from ecosim.campaign.progress import Progress
@@ -12,7 +13,6 @@ from ecosim.errors import InputError
 from ecosim.store import presence
 from ecosim.store.files import read_json
 from ecosim.store.folder import Folder
-from ecosim.values.paths import user_path
 from ecosim.workflow.round import latest_round_path, refusal_path
 from ecosim.workflow.slurm import SlurmError
 from ecosim.workflow.takeover import cluster_jobs

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from ecosim._paths import short_file_name
 from ecosim.errors import EcosimError, NoDataError
 from ecosim.products.read_manifests import runs_of
 from ecosim.registry import get_analysis, resolve
@@ -12,7 +13,6 @@ from ecosim.store.files import written_aside
 from ecosim.store.manifests import StudyManifest
 from ecosim.store.products import Step
 from ecosim.store.tables import Tables, read_tables, write_csv, write_tables
-from ecosim.values.text import short_file_name
 from ecosim.view.requests import Request
 from ecosim.view.rows import coverage, table_of
 from ecosim.view.study import StudyView

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
+from ecosim._paths import file_name
 from ecosim.products.read_manifests import runs_of
 from ecosim.report.manifest import CampaignManifest
 from ecosim.results import Results
@@ -15,7 +16,6 @@ from ecosim.store.manifests import StudyManifest
 from ecosim.store.pieces import pack_paths, read_pack
 from ecosim.store.products import Step
 from ecosim.store.tables import write_csv
-from ecosim.values.text import file_name
 from ecosim.view.study import StudyView
 
 _ROWS = 5000  # that are in memory at once

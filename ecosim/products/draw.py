@@ -9,6 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ecosim._messages import tell
+from ecosim._paths import short_file_name
 from ecosim.figures.printing import save
 from ecosim.figures.style import Plate, notice, styled
 from ecosim.products.analyse import describe_fault
@@ -18,7 +19,6 @@ from ecosim.store.files import written_aside
 from ecosim.store.manifests import StudyManifest
 from ecosim.store.products import Step
 from ecosim.store.tables import read_tables
-from ecosim.values.text import short_file_name
 
 
 def _plates(step: Step, manifest: StudyManifest, name: str) -> Iterable[Plate]:

@@ -4,8 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ecosim.values.paths import user_path
-from ecosim.values.text import file_name
+from ecosim._paths import file_name, user_path
 
 
 def is_own(path: Path) -> bool:

@@ -7,10 +7,11 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
+from ecosim._paths import file_name
 from ecosim._typing import Array
 from ecosim.store import hdf5
 from ecosim.store.files import written_aside
-from ecosim.values.text import file_name, show, to_cell
+from ecosim.values.text import show, to_cell
 
 Tables = dict[str, pd.DataFrame]
 

@@ -21,9 +21,9 @@ from typing import Any
 import numpy as np
 from pydantic_core import core_schema
 
+from ecosim._paths import user_path
 from ecosim.errors import StoreError
 from ecosim.values import describe, to_number
-from ecosim.values.paths import user_path
 
 _FOLDER_LETTERS = 20
 _origins: dict[str, set[Path]] = {}  # by digest, where this process has seen such contents

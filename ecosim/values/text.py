@@ -1,35 +1,15 @@
-"""Keeps users' names and labels as mere text in paths and spreadsheets."""
+"""Keeps users' names and labels as mere text in spreadsheets and figures."""
 
 import hashlib
 import json
 import math
 import re
-import unicodedata
 from collections.abc import Container, Iterable
 from typing import Any
-from urllib.parse import quote
 
-_SHORT_BYTES = 200
 _LONGEST_VALUE = 2000  # characters
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?")
-
-
-def file_name(label: str) -> str:
-    """One path component, different for each label. Odd characters and leading dots are percent-coded."""
-    name = "".join(
-        char if char.isalnum() or char in " _-.,=+()" else quote(char, safe="").replace("~", "%7E")
-        for char in unicodedata.normalize("NFC", label)
-    )
-    return f"%{ord(name[0]):X}{name[1:]}" if name[0] in ".-" else name
-
-
-def short_file_name(label: str, suffix: str = "") -> str:
-    """For labels of any length, since a file name may have only 255 bytes."""
-    name = file_name(label).encode()
-    if len(name) > _SHORT_BYTES:
-        name = name[:_SHORT_BYTES] + b"-" + hashlib.sha256(name).hexdigest()[:8].encode()
-    return name.decode(errors="ignore") + suffix
 
 
 def to_cell(value: object) -> Any:

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-REQUEST_VARIABLE = "ECOSIM_REQUEST"  # from `ecosim run` to the Snakefile
 OUR_EXECUTOR = "ecosim-slurm"
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+from ecosim._paths import file_name
 from ecosim.campaign.load import Campaign
 from ecosim.campaign.plan import Plan, make_plan
 from ecosim.campaign.slots import Slots
@@ -14,7 +15,6 @@ from ecosim.store.catalogue import Catalogue
 from ecosim.store.folder import Folder
 from ecosim.store.manifests import StudyManifest
 from ecosim.store.products import Step
-from ecosim.values.text import file_name
 from ecosim.versions.shipped import is_ours
 from ecosim.workflow.round import JobSize
 

@@ -17,19 +17,19 @@ from typing import Any
 from pydantic import Field
 
 from ecosim._messages import tell
-from ecosim.campaign.decoding import PIPED
+from ecosim._paths import user_path
 from ecosim.campaign.keys import Keys
 from ecosim.errors import EcosimError, InputError
 from ecosim.store import presence
 from ecosim.store.folder import Folder
 from ecosim.store.identity import digest
 from ecosim.values import Number, Whole
-from ecosim.values.paths import user_path
 from ecosim.values.validation import validate
-from ecosim.workflow import REQUEST_VARIABLE, shipped_root, snakefile
+from ecosim.workflow import shipped_root, snakefile
 from ecosim.workflow.asked import Asked
 from ecosim.workflow.launch import Launch
 from ecosim.workflow.paths import Start
+from ecosim.workflow.request import Request
 from ecosim.workflow.surroundings import portable_paths
 
 _MAIN_NAMESPACES = (None, "snakemake.workflow")  # a module's Snakefile runs under the module's name
@@ -77,17 +77,13 @@ def _begin(workflow: Any, config: _Config, variable: str, is_included: bool) -> 
     from ecosim.campaign.ownership import other_campaigns, refuse_foreign, sharing
     from ecosim.workflow.forecast import Forecast
 
-    request = json.loads(os.environ.pop(REQUEST_VARIABLE, "{}"))
-    if "parent" in request:
-        threading.Thread(target=_end_with_parent, args=(request.pop("parent"),), daemon=True).start()
-    if request.pop("piped", False):
-        PIPED[Path(request["campaign"])] = sys.stdin.buffer.read()
-    started_in = request.pop("started_in", "")
-    works_inside = request.pop("works_inside", is_included)
-    config = config.model_copy(
-        update=request.pop("defaults", {}) | config.model_dump(exclude_unset=True) | request
-    )
-    os.environ.update(portable_paths(started_in))
+    works_inside = is_included
+    if request := Request.take():
+        threading.Thread(target=_end_with_parent, args=(request.parent,), daemon=True).start()
+        works_inside = request.works_inside
+        config = config.model_copy(update=request.settings(config.model_dump(exclude_unset=True)))
+    else:
+        os.environ.update(portable_paths())
     source = user_path(config.campaign or shipped_root() / "config/config.yaml").absolute()
     campaign = load_campaign(source)
     folder = Folder.of(Path(config.results), campaign.name)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import yaml
 
+from ecosim._paths import user_path
 from ecosim.errors import InputError
-from ecosim.values.paths import user_path
 from ecosim.workflow import OUR_EXECUTOR, shipped_root
 from ecosim.workflow.site import Site, available_cores, site_of
 from snakemake_executor_plugin_ecosim_slurm.settings import SbatchSettings

@@ -12,13 +12,12 @@ from ecosim.registry import START_VARIABLE
 _PROBE_BYTES = 1 << 18
 
 
-def portable_paths(started_in: str = "") -> dict[str, str]:
+def portable_paths() -> dict[str, str]:
     """Jobs start in the results folder, where a relative path would lead elsewhere."""
-    started_in = started_in or str(Path.cwd())
     entries = os.environ["PYTHONPATH"].split(os.pathsep) if os.environ.get("PYTHONPATH") else []
     if Path(sys.path[0]).resolve() == Path.cwd():  # as under `python -m ecosim`
         entries.insert(0, "")
-    variables = {START_VARIABLE: started_in}
+    variables = {START_VARIABLE: str(Path.cwd())}
     if entries:
         variables["PYTHONPATH"] = os.pathsep.join(
             dict.fromkeys(str(Path(entry).absolute()) for entry in entries)

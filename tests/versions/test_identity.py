@@ -9,11 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecosim import registry
+from ecosim._paths import file_name, short_file_name
 from ecosim.campaign.packing import MAX_JOBS, pack
 from ecosim.campaign.slots import Task
 from ecosim.models.base import Cost
 from ecosim.simulation import make_spec
-from ecosim.values.text import file_name, from_cell, short_file_name, to_cell
+from ecosim.values.text import from_cell, to_cell
 from ecosim.versions.codehash import code_hash
 
 MODULES = [
