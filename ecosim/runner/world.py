@@ -29,12 +29,14 @@ def _wait(ready: Callable[[], Any], meanwhile: Callable[[], None]) -> None:
 def _outlast_gforker_race() -> None:
     """MPICH's gforker spins for two seconds if the ranks' output closes before it hears that they ended.
 
-    So a shell holds this rank's output for a moment longer than the rank lives.
+    So a shell holds this rank's output for a moment longer than the rank lives. It is no child of the rank,
+    whose every run would otherwise search all processes for its CPU time.
     """
     with suppress(OSError):
         if Path(f"/proc/{os.getppid()}/comm").read_text().strip() == "mpiexec.gforker":
-            until_exit = (os.POSIX_SPAWN_DUP2, os.pipe()[0], 0)
-            os.posix_spawnp("sh", ["sh", "-c", "read _; sleep 0.02"], os.environ, file_actions=[until_exit])
+            until_exit = (os.POSIX_SPAWN_DUP2, os.pipe()[0], 9)
+            words = ["sh", "-c", "(read _ <&9; sleep 0.02) &"]
+            os.waitpid(os.posix_spawnp("sh", words, os.environ, file_actions=[until_exit]), 0)
 
 
 def _start_mpi() -> Any:

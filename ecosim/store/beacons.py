@@ -55,8 +55,9 @@ class Beacon:
         self._path.unlink(missing_ok=True)
 
     def has_company(self) -> bool:
-        """Whether another rank of its job has yet to leave."""
-        return any(self._path.parent.glob(f"{self._path.stem}.[0-9]*"))
+        """Whether another rank of its job has yet to leave. One that has died on this host never will."""
+        others = (read_record(path)[0] for path in self._path.parent.glob(f"{self._path.stem}.[0-9]*"))
+        return any(not who or who["host"] != self._who["host"] or lives_here(who) for who in others)
 
 
 def _beacons(folder: Folder, bundle: str) -> list[Path]:

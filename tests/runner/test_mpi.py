@@ -37,6 +37,7 @@ def test_ranks_share_the_work_neither_spin_nor_listen(desk):
     wait_for(lambda: len(desk.computed()) == 5)
     ranks = [psutil.Process(rank["pid"]) for rank in beacons.live_ranks(Folder(desk.folder))]
     assert len(ranks) == 2 and all(rank.cpu_percent(1) < 25 for rank in ranks)
+    assert not any(rank.children() for rank in ranks)  # which would slow the count of each run's CPU time
     listening = [
         c.laddr.ip for member in family(process) for c in member.net_connections() if c.status == "LISTEN"
     ]
