@@ -20,6 +20,7 @@ def pytest_itemcollected(item):
 def pytest_collection_modifyitems(items):
     """Whole campaigns go first, so that no worker is left alone with a long one at the end."""
     items.sort(key=lambda item: not item.get_closest_marker("commands"))
+    gc.freeze()  # all that is imported by now lives to the end, and need not be searched
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ from ecosim.campaign.load import load_campaign
 from ecosim.kernels.random import uniform
 
 PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/**/*.md")) - set(ROOT.glob("docs/site/**/*.md")))]
-pytestmark = pytest.mark.xdist_group("docs")
+pytestmark = pytest.mark.xdist_group("equivalence-glv")  # so that one worker compiles the engine of glv
 
 
 def examples(language):

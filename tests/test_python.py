@@ -73,6 +73,7 @@ def simulate_badly(size):
     return ecosim.simulate("may", N=size)
 
 
+@pytest.mark.commands
 def test_errors_cross_processes():
     with multiprocessing.get_context("spawn").Pool(1) as pool, pytest.raises(ecosim.InputError, match="N: "):
         pool.map_async(simulate_badly, [-1]).get(100)

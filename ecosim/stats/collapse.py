@@ -86,8 +86,12 @@ class Curves(NamedTuple):
 
 
 def _splines(x: Array, pieces: int) -> Array:
-    knots = np.quantile(x, np.linspace(0, 1, pieces + 1)) + 1e-9 * np.ptp(x) * np.linspace(-1, 1, pieces + 1)
-    return scipy.interpolate.BSpline(np.pad(knots, 3, "edge"), np.eye(pieces + 3), 3)(x)
+    """Cubic ones, whose pieces hold equal shares of the points. np.quantile would take most of a fit's time."""
+    shares = np.linspace(0, 1, pieces + 1)
+    knots = np.interp(shares * (len(x) - 1), np.arange(len(x)), np.sort(x))
+    knots += 1e-9 * (knots[-1] - knots[0]) * (2 * shares - 1)  # so that no two are equal
+    clamped = np.concatenate([knots[[0, 0, 0]], knots, knots[[-1, -1, -1]]])
+    return scipy.interpolate.BSpline(clamped, np.eye(pieces + 3), 3)(x)
 
 
 def _smooth_factors(pieces: int, terms: int) -> Array:

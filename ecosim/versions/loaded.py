@@ -151,7 +151,7 @@ def _digest(path: Path) -> str:
 
 
 def _on_read(name: str) -> None:
-    if name.endswith(".pyc"):
+    if name.endswith(".pyc") or name.startswith("/proc/"):  # psutil reads the latter by the hundred
         return
     for frame in _callers():
         module = frame.f_globals.get("__name__", "")

@@ -38,6 +38,7 @@ DESIGNS = {
 }
 PAIRS = [(model, name) for model in _MODELS for name in analysis_names(get_model(model))]
 TIMED = [(model, name) for model, name in PAIRS if "duration" in DESIGNS[model][0]]
+FITS_EACH_POINT = {"intervals", "lifetimes", "phases", "psd", "quiet"}
 NUMBERS = ["value", "error", "low", "high"]
 
 
@@ -74,6 +75,12 @@ def runs_of(model, variant=as_given):
     return [ecosim.simulate(model, replicate=n, **variant(p, model)) for p in points for n in range(3)]
 
 
+def runs_for(model, name, variant=as_given):
+    """An analysis that fits each point apart needs no whole grid, and gets two opposite corners."""
+    runs = runs_of(model, variant)
+    return runs[:3] + runs[-3:] if name in FITS_EACH_POINT else runs
+
+
 def options_of(model, name):
     first, last = DESIGNS[model][1]
     declared = get_model(model)
@@ -99,7 +106,7 @@ def estimates(model, name, runs, **more):
 
 @cache
 def plain_estimates(model, name):
-    return estimates(model, name, runs_of(model))
+    return estimates(model, name, runs_for(model, name))
 
 
 def assert_same(one, other, by=("point", "quantity")):
@@ -111,13 +118,12 @@ def assert_same(one, other, by=("point", "quantity")):
 
 
 @pytest.mark.parametrize(("model", "name"), grouped(PAIRS))
-def test_order_and_failed_runs_change_nothing(model, name):
-    runs = runs_of(model)
+def test_order_failed_runs_and_copying_change_nothing(model, name):
+    runs = runs_for(model, name)
     failed = replace(runs[0], run_id="failed", replicate=9, status=FAILED, summary={}, groups={})
     shuffled = [runs[place] for place in np.random.default_rng(1).permutation(len(runs))]
-    expected = plain_estimates(model, name)
-    assert_same(estimates(model, name, [failed, *shuffled]), expected)
-    assert_same(estimates(model, name, pickle.loads(pickle.dumps(copy.deepcopy(runs)))), expected)
+    copies = pickle.loads(pickle.dumps(copy.deepcopy([failed, *shuffled])))
+    assert_same(estimates(model, name, copies), plain_estimates(model, name))
 
 
 @pytest.mark.parametrize(("model", "name"), grouped(TIMED))
@@ -125,7 +131,7 @@ def test_a_change_at_time_zero_is_a_start(model, name):
     """The streams differ, so the same records are given both histories."""
     if Request(name, name).outline.of_changes:
         pytest.skip("it measures the change")
-    runs, kind = runs_of(model), get_model(model).parameters
+    runs, kind = runs_for(model, name), get_model(model).parameters
     histories = (kind.model_validate(changed_at_once(run.parameters, model)) for run in runs)
     changed = [replace(r, parameters=p.model_dump(mode="json")) for r, p in zip(runs, histories, strict=True)]
     assert_same(estimates(model, name, changed), plain_estimates(model, name), by=["quantity"])
@@ -152,11 +158,11 @@ def test_a_point_whose_forcing_changes_has_rows_that_say_so():
 
 @pytest.mark.parametrize(("model", "name"), grouped(TIMED))
 def test_discard_is_a_longer_warm_up(model, name):
-    found = estimates(model, name, runs_of(model), discard="50%")
+    found = estimates(model, name, runs_for(model, name), discard="50%")
     if Request(name, name).outline.whole_time:
         assert "lengthen the warm-up" in found
         return
-    expected = estimates(model, name, runs_of(model, warmed_longer))
+    expected = estimates(model, name, runs_for(model, name, warmed_longer))
     if name == "couplings":  # it shows snapshots of the warm-up too
         expected = expected[expected["point"].isin(found["point"])]
     if not isinstance(found, str):
@@ -197,14 +203,16 @@ def test_discard_is_a_longer_warm_up_where_samples_have_no_value(values):
 
 @pytest.mark.parametrize(("model", "name"), grouped(PAIRS))
 def test_a_half_finished_study_names_its_points_as_the_whole_will(model, name):
-    runs = runs_of(model)
+    runs = runs_for(model, name)
     planned = [replace(run, status=PLANNED, run_id="", summary={}, groups={}) for run in runs]
     if isinstance(whole := plain_estimates(model, name), str):
         return
     request = Request(name, name, options_of(model, name))
     foreseen = {place.label for place in StudyView.of(planned).places(request)}
     assert {*whole["point"]} <= foreseen
-    if not isinstance(half := estimates(model, name, Results(None, runs[:6], planned=planned)), str):
+    if not isinstance(
+        half := estimates(model, name, Results(None, runs[: len(runs) // 2], planned=planned)), str
+    ):
         assert {*half["point"]} <= foreseen
 
 

@@ -1,20 +1,22 @@
-import numba
 import numpy as np
 import pytest
 from scipy import stats
 
 from ecosim.kernels.binomial import binomial
 from ecosim.kernels.draws import binomials, new_dice, new_lanes, uniforms
+from ecosim.kernels.jit import kernel
 from ecosim.kernels.random import new_generator, random_bits
 from ecosim.kernels.simd import LANES, log, store
 
+pytestmark = pytest.mark.xdist_group("random")  # so that one worker compiles its kernels
 
-@numba.njit
+
+@kernel
 def draw(rng, trials, p, count):
     return np.array([binomial(rng, trials, p) for _ in range(count)])
 
 
-@numba.njit
+@kernel
 def bits(rng, count):
     return np.array([random_bits(rng) for _ in range(count)])
 
@@ -24,14 +26,15 @@ def test_the_generator_is_numpys_sfc64():
     assert np.array_equal(bits(new_generator(seed), 100), np.random.SFC64(seed).random_raw(100))
 
 
-def test_each_lane_is_numpys_sfc64_and_logarithms_are_exact_to_rounding():
-    @numba.njit
-    def fill(lanes, values, logs):
-        for i in range(0, len(values), LANES):
-            drawn = uniforms(lanes)
-            store(values, i, drawn)
-            store(logs, i, log(drawn * 10.0 ** (i % 7 * 40 - 120)))
+@kernel
+def fill(lanes, values, logs):
+    for i in range(0, len(values), LANES):
+        drawn = uniforms(lanes)
+        store(values, i, drawn)
+        store(logs, i, log(drawn * 10.0 ** (i % 7 * 40 - 120)))
 
+
+def test_each_lane_is_numpys_sfc64_and_logarithms_are_exact_to_rounding():
     lanes, (values, logs) = new_lanes(np.random.SeedSequence(7)), np.zeros((2, 40_000))
     reference = np.random.SFC64(0)
     reference.state = reference.state | {"state": {"state": lanes[:, 2].copy()}}
@@ -41,7 +44,7 @@ def test_each_lane_is_numpys_sfc64_and_logarithms_are_exact_to_rounding():
     assert logs == pytest.approx(np.log(values * scales), rel=2e-15, abs=0)
 
 
-@numba.njit
+@kernel
 def draw_side_by_side(dice, trials, p, count):
     """Among one to three neighbours, so that lanes are shared in every way."""
     n, chances, out, found = np.zeros(8), np.full(8, 0.4), np.zeros(8), np.zeros(count)
@@ -57,6 +60,12 @@ def draw_in_lanes(rng, trials, p, count):
     return draw_side_by_side(new_dice(rng, lanes), trials, p, count)
 
 
+@kernel
+def fill_rows(dice, n, chances, size, table):
+    for row in table:
+        binomials(dice, n, chances, size, row)
+
+
 def test_draws_side_by_side_are_independent():
     rng, size = np.random.default_rng(1), 131
     n, chances = (
@@ -67,8 +76,7 @@ def test_draws_side_by_side_are_independent():
         new_dice(new_generator(np.random.SeedSequence(1)), new_lanes(np.random.SeedSequence(1))),
         np.zeros((20_000, size + 5)),
     )
-    for row in table:
-        binomials(dice, n, chances, size, row)
+    fill_rows(dice, n, chances, size, table)
     scores = (table - n * chances)[:, :size] / np.sqrt(n * chances * (1 - chances))[:size]
     assert abs(scores.mean(axis=0)).max() < 4.5 / np.sqrt(len(table))
     assert abs(np.corrcoef(scores.T) - np.eye(size)).max() < 5 / np.sqrt(len(table))

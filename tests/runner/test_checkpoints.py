@@ -14,6 +14,7 @@ from ecosim.store.bundle import join_pieces
 from ecosim.store.folder import Folder
 from ecosim.store.pieces import Pieces
 
+pytestmark = pytest.mark.xdist_group("checkpoints")
 DYNAMIC = {
     "network": {"N": 300, "warmup": 100, "duration": 6e4 + 0.3},
     "chain": {"N": 300, "warmup": 100, "duration": 3 * 10**6},
@@ -52,6 +53,16 @@ def stored(folder, item, **options):
     return ecosim.load(folder.bundle(item.spec.run_id))[0]
 
 
+_FRESH = {}
+
+
+def is_as_if_fresh(run):
+    """Tests that reach one run in different ways share its plain computation."""
+    if run.run_id not in _FRESH:
+        _FRESH[run.run_id] = contents(afresh(run))
+    return contents(run) == _FRESH[run.run_id]
+
+
 def pause(folder, item):
     with pytest.raises(Stopped):
         Executor(folder, must_stop=lambda: True).run(item)
@@ -65,7 +76,7 @@ def test_a_run_stopped_after_every_chunk_has_the_same_bits(folder, model, change
             run = stored(folder, item, must_stop=lambda: True)
         except Stopped:
             continue
-        assert stops >= 2 and run.provenance["resumed"] and contents(run) == contents(afresh(run))
+        assert stops >= 2 and run.provenance["resumed"] and is_as_if_fresh(run)
         return
 
 
@@ -75,7 +86,7 @@ def test_a_longer_run_goes_on_from_a_shorter_one(folder, model, changes):
     run = stored(
         folder, Item(make_spec(model, 1, 0, DYNAMIC[model] | changes), 0, (short.run_id, short.run_id))
     )
-    assert run.provenance["continued_from"] == short.run_id and contents(run) == contents(afresh(run))
+    assert run.provenance["continued_from"] == short.run_id and is_as_if_fresh(run)
 
 
 @pytest.mark.parametrize("file", ["checkpoint", "journal"])
@@ -88,7 +99,7 @@ def test_a_damaged_checkpoint_is_named_and_costs_only_its_run(folder, file, harm
     flipped = data[:middle] + bytes([data[middle] ^ 1]) + data[middle + 1 :]
     path.write_bytes({"cut": data[:middle], "flipped": flipped, "emptied": b""}[harm])
     run = stored(folder, item, warn=warnings.append)
-    assert "is damaged, so its run starts again" in warnings[0] and contents(run) == contents(afresh(run))
+    assert "is damaged, so its run starts again" in warnings[0] and is_as_if_fresh(run)
 
 
 def test_records_written_after_the_last_checkpoint_do_no_harm(folder):
@@ -98,7 +109,7 @@ def test_records_written_after_the_last_checkpoint_do_no_harm(folder):
         journal.write(b"torn" * 10**5)
     pause(folder, item)
     run = stored(folder, item)
-    assert run.provenance["resumed"] and contents(run) == contents(afresh(run))
+    assert run.provenance["resumed"] and is_as_if_fresh(run)
 
 
 def test_a_checkpoint_does_not_grow_with_the_records(folder):

@@ -32,7 +32,7 @@ def test_any_number_of_ranks_stores_the_same_bits(desk, ranks):
 def test_ranks_share_the_work_neither_spin_nor_listen(desk):
     """One rank has a long run, so the other must take the rest and then wait."""
     cases = {"long": {"nap": 0.1, "duration": 60}, **{f"short {n}": {"tag": n} for n in range(5)}}
-    desk.write({"s": {"model": "walker", "cases": cases}}, **WALKER)
+    desk.write({"s": {"model": "walker", "cases": cases, "analyses": ["summary"]}}, **WALKER)
     process = desk.start("ecosim", "run", "c.yaml", "--cores", 2)
     wait_for(lambda: len(desk.computed()) == 5)
     ranks = [psutil.Process(rank["pid"]) for rank in beacons.live_ranks(Folder(desk.folder))]

@@ -1,6 +1,7 @@
 """However a plugin loads its code or its numbers, an edit gives a new id and the new result."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -57,13 +58,36 @@ def write(folder, loading):
     (folder / "mine.py").write_text(MODEL.format(loading=loading))
 
 
+def numbered(text, number):
+    return re.sub(r"\b(mine|helper|per)\b", rf"\g<0>{number}", text)
+
+
+@pytest.fixture(scope="module")
+def around_an_edit(tmp_path_factory):
+    """For each way of loading, the id and the value before and after. Each has a folder and names of its own."""
+    root = tmp_path_factory.mktemp("plugins")
+    write(root, "VALUE = 1.5")
+    edited, lines = [], []
+    for number, (loading, file) in enumerate(LOADINGS.values()):
+        (folder := root / f"way{number}").mkdir()
+        write(folder, loading)
+        for path in list(folder.iterdir()):
+            (folder / numbered(path.name, number)).write_text(numbered(path.read_text(), number))
+            path.unlink()
+        edited.append(folder / numbered(file, number))
+        lines.append(numbered(f"import sys; sys.path.append('way{number}'); import mine; {SHOW}", number))
+    before = python(root, "; ".join(lines))
+    for path in edited:
+        edit(path, "1.5", "2.5")
+    after = python(root, "; ".join(lines))
+    found = zip(before[::2], before[1::2], after[::2], after[1::2], strict=True)
+    return dict(zip(LOADINGS, found, strict=True))
+
+
+@pytest.mark.xdist_group("fingerprints")
 @pytest.mark.parametrize("way", LOADINGS)
-def test_an_edit_is_seen(tmp_path, way):
-    loading, edited = LOADINGS[way]
-    write(tmp_path, loading)
-    first_id, first = python(tmp_path, SHOW)
-    edit(tmp_path / edited, "1.5", "2.5")
-    second_id, second = python(tmp_path, SHOW)
+def test_an_edit_is_seen(around_an_edit, way):
+    first_id, first, second_id, second = around_an_edit[way]
     assert (first, second) == ("1.5", "2.5")
     assert first_id != second_id
 

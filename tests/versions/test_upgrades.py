@@ -4,7 +4,7 @@ import json
 import shutil
 
 import pytest
-from desk import ROOT, afresh, assert_as_if_fresh, contents, edit
+from desk import ROOT, afresh, contents, edit
 
 import ecosim
 from ecosim.registry import get_model, load_plugin, model_names
@@ -62,10 +62,22 @@ def release(desk, declared):
     desk.call("python", "-m", "ecosim.versions")
 
 
+def fresh_contents(run):
+    """LAPACK rounds otherwise on another kind of CPU than the one that wrote the folders."""
+    fresh = afresh(run)
+    if run.model == "may":
+        stored = run.final["leading_eigenvalue"]
+        assert fresh.final["leading_eigenvalue"] == pytest.approx(stored, abs=1e-12)
+        fresh.final["leading_eigenvalue"][:] = stored
+    return contents(fresh)
+
+
 def assert_plugin_runs_are_fresh(desk):
     load_plugin(str(RELEASED / "bak_sneppen.py"))
-    kept = [run for run in desk.load() if run.provenance["version"] == "0.1.0" and run.model in DECLARED]
-    assert_as_if_fresh([run for run in desk.load() if run.run_id not in {one.run_id for one in kept}])
+    runs = [run for run in desk.load() if run.provenance["version"] != "0.1.0" or run.model not in DECLARED]
+    assert runs
+    for run in runs:
+        assert contents(run) == fresh_contents(run), run.study
 
 
 def test_the_table_of_digests_follows_the_code():
@@ -89,7 +101,7 @@ def test_an_upgrade_simulates_nothing(desk):
 def test_a_model_takes_the_same_path_unless_a_release_says_otherwise(desk):
     load_plugin(str(RELEASED / "bak_sneppen.py"))
     for run in (run for run in desk.load() if run.model not in DECLARED):
-        (status, summary, arrays), fresh = contents(run), contents(afresh(run))
+        (status, summary, arrays), fresh = contents(run), fresh_contents(run)
         assert (
             status == fresh[0] and summary.items() <= fresh[1].items() and arrays.items() <= fresh[2].items()
         )

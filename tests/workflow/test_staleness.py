@@ -96,12 +96,18 @@ def test_an_analysis_or_a_plot_redoes_only_what_follows_it(desk):
     assert remade(desk) == {"figures/b/tally.png", "report.html"}
 
 
-def test_additions_compute_only_the_new_runs(desk):
-    cases = {"old": {}, "new": {"tag": 1}}
-    desk.write(
-        {"a": CHAIN | {"grid": {"N": [4, 6, 8]}, "replicates": 3}, "b": WALK | {"cases": cases}}, **USES
-    )
-    assert desk.run() == (9 - 4) + 3
+@pytest.fixture(scope="module")
+def grown(finished, tmp_path_factory):
+    """With a further value, replicate and case. It keeps the number of runs that those took."""
+    with Desk(shutil.copytree(finished.root, tmp_path_factory.mktemp("grown") / "moved"), cores=1) as desk:
+        chain = CHAIN | {"grid": {"N": [4, 6, 8]}, "replicates": 3}
+        desk.write({"a": chain, "b": WALK | {"cases": {"old": {}, "new": {"tag": 1}}}}, **USES)
+        desk.added = desk.run()
+        yield desk
+
+
+def test_additions_compute_only_the_new_runs(grown):
+    assert grown.added == (9 - 4) + 3
 
 
 def test_a_removed_value_leaves_the_tables_and_stays_on_disk_until_cleaned(desk):
@@ -130,15 +136,14 @@ def test_new_code_reruns_its_model_unless_older_results_are_kept(desk):
 
 
 @pytest.mark.parametrize("harm", ["deleted", "truncated"])
-def test_a_lost_file_reruns_its_runs(desk, harm):
-    first = next(desk.folder.glob("runs/*"))
-    desk.write(BOTH | {"c": chain_study(replicates=2)}, **USES)
-    assert desk.run() == 2
-    second = next(path for path in desk.folder.glob("runs/*") if path != first)
-    second.unlink() if harm == "deleted" else second.write_bytes(second.read_bytes()[:-99])
-    assert desk.run() == 2
-    assert len(list(desk.folder.glob("damaged/*"))) == (harm == "truncated")
-    assert_as_if_fresh(desk.load().select(model="chain"))
+def test_a_lost_file_reruns_its_runs(finished, grown, tmp_path, harm):
+    first = next(finished.folder.glob("runs/*")).name
+    with Desk(shutil.copytree(grown.root, tmp_path / "harmed"), cores=1) as desk:
+        (second,) = (path for path in desk.folder.glob("runs/*") if path.name != first)
+        second.unlink() if harm == "deleted" else second.write_bytes(second.read_bytes()[:-99])
+        assert desk.run() == grown.added
+        assert len(list(desk.folder.glob("damaged/*"))) == (harm == "truncated")
+        assert_as_if_fresh(desk.load().select(model="chain"))
 
 
 def test_a_longer_duration_goes_on_from_the_stored_state(desk):
