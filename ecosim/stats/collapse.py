@@ -86,7 +86,7 @@ class Curves(NamedTuple):
 
 
 def _splines(x: Array, pieces: int) -> Array:
-    """Cubic ones, whose pieces hold equal shares of the points. np.quantile would take most of a fit's time."""
+    """Cubic ones, whose pieces hold equal shares of the points. np.quantile would be much slower."""
     shares = np.linspace(0, 1, pieces + 1)
     knots = np.interp(shares * (len(x) - 1), np.arange(len(x)), np.sort(x))
     knots += 1e-9 * (knots[-1] - knots[0]) * (2 * shares - 1)  # so that no two are equal

@@ -64,7 +64,7 @@ def numbered(text, number):
 
 @pytest.fixture(scope="module")
 def around_an_edit(tmp_path_factory):
-    """For each way of loading, the id and the value before and after. Each has a folder and names of its own."""
+    """For each way of loading, the id and the value before and after. Each has a folder of its own."""
     root = tmp_path_factory.mktemp("plugins")
     write(root, "VALUE = 1.5")
     edited, lines = [], []
