@@ -24,12 +24,15 @@ def user_path(given: str | PathLike[str], base: Path = Path()) -> Path:
     return base / expanded
 
 
+def _as_character_of_name(char: str) -> str:
+    if char.isalnum() or char in " _-.,=+()":
+        return char
+    return quote(char, safe="").replace("~", "%7E")
+
+
 def file_name(label: str) -> str:
     """One path component, different for each label. Odd characters and leading dots are percent-coded."""
-    name = "".join(
-        char if char.isalnum() or char in " _-.,=+()" else quote(char, safe="").replace("~", "%7E")
-        for char in unicodedata.normalize("NFC", label)
-    )
+    name = "".join(map(_as_character_of_name, unicodedata.normalize("NFC", label)))
     return f"%{ord(name[0]):X}{name[1:]}" if name[0] in ".-" else name
 
 

@@ -40,9 +40,13 @@ RUN_COLUMNS = (*_HEADER, "file", "group", "cpu_seconds", "derived_parameters")  
 
 def _matching(present: set[Any], wanted: Any) -> set[Any]:
     """The values equal to `wanted`, failing that within rounding, and failing that to any of its items."""
-    if found := present & {wanted} or {value for value in present if nearly_equal(value, wanted)}:
-        return found
-    return set().union(*(_matching(present, item) for item in wanted)) if isinstance(wanted, tuple) else set()
+    if wanted in present:
+        return present & {wanted}
+    found = {value for value in present if nearly_equal(value, wanted)}
+    if not found and isinstance(wanted, tuple):
+        for item in wanted:
+            found |= _matching(present, item)
+    return found
 
 
 @lru_cache(maxsize=4096)
@@ -144,7 +148,9 @@ class Results(Sequence[Run]):
     @cached_property
     def measures(self) -> dict[str, str]:
         """The formulas of the study's `measure`, if these runs are of one study."""
-        if len(studies := {run.study for run in self}) != 1 or not (study := studies.pop()):
+        studies = {run.study for run in self}
+        study = studies.pop() if len(studies) == 1 else ""
+        if not study:
             return {}
         folder = Folder(self.root)
         if manifest := read_record(manifest_path(folder, study), StudyManifest):

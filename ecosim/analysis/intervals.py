@@ -39,11 +39,14 @@ def _add_linear(sheets: Sheets, point: Point, histogram: Histogram) -> None:
     width = histogram.edges[np.count_nonzero(beyond >= beyond[-1] / 1000)] / _LINEAR_BINS
     width = (math.ceil(width) if histogram.whole else width) * histogram.unit
     edges = histogram.whole * histogram.unit / 2 + width * np.arange(_LINEAR_BINS + 1)
-    rows = np.array([[len(t), t.sum(), t @ t.astype(float), *np.histogram(t, edges)[0]] for t in gaps(point)])
-    share, error = pooled_ratio(rows[:, 3:], rows[:, :1])
+    moments, counts = [], []
+    for intervals in gaps(point):
+        moments.append([len(intervals), intervals.sum(), intervals @ intervals.astype(float)])
+        counts.append(np.histogram(intervals, edges)[0])
+    share, error = pooled_ratio(np.array(counts, float), np.array(moments)[:, :1])
     times = edges[:-1] + width / 2
     sheets.add("linear", point=point.label, time=times, density=share / width, error=error / width)
-    mean, variation = jackknifed(_mean_and_variation, rows[:, :3])
+    mean, variation = jackknifed(_mean_and_variation, np.array(moments))
     sheets.estimate(point.label, "mean_interval", mean)
     sheets.estimate(point.label, "variation", variation, "sd / mean, which is 1 for an exponential")
 

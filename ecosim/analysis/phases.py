@@ -149,7 +149,8 @@ def phases(
             continue
         _add_switches(sheets, point, switches)
         averages = [_averages(run, parts) for run, parts in zip(point.runs, split, strict=True)]
-        for phase in sorted({phase for parts in split for phase in parts}, key=lambda name: name == HIGH):
+        seen = {phase for parts in split for phase in parts}
+        for phase in sorted(seen, key=lambda name: name == HIGH):
             for quantity, note in _NOTES.items():
                 values = [found[phase][quantity] for found in averages if phase in found]
                 sheets.average(within(point.label, phase), quantity, values, note)

@@ -86,9 +86,8 @@ def _qualifies(control: Run, before: int, above: Levels, below: Levels) -> bool:
         values = control.series[choose_columns([control], [column])[0]][:before]
         return values[-math.ceil(_RECENT * before) :].mean() if before else math.nan
 
-    return all(recent(name) > above[name] for name in above) and all(
-        recent(name) < below[name] for name in below
-    )
+    is_above = all(recent(name) > level for name, level in above.items())
+    return is_above and all(recent(name) < level for name, level in below.items())
 
 
 def _lasting(quarters: Array) -> Estimate:

@@ -120,7 +120,7 @@ def _fit_collapse(measured: list[_Sizes]) -> list[Estimate]:
     # Near 0, the root makes the jackknife's error too small.
     scatter = scatter.covering(0, _ONE_CURVE / 2) if scatter.value < _ONE_CURVE / 2 else scatter
     if scatter.value > _ONE_CURVE:
-        pairs = np.array([_collapse([*pair], *(one.rows for one in pair)) for pair in pairwise(usable)])
+        pairs = np.array([_collapse([a, b], a.rows, b.rows) for a, b in pairwise(usable)])
         beta, nu = (
             found.bent("the curves do not collapse", *values)
             for found, values in zip((beta, nu), pairs.T, strict=False)

@@ -67,6 +67,10 @@ def _rebinned(stored: dict[str, Array], column: str, edges: Array) -> Array:
     return np.diff(covered @ stored[column]) / np.diff(edges)
 
 
+def _binned_mean(table: dict[str, Array], column: str) -> float:
+    return float(table[column] @ (table["upper"] ** 2 - table["lower"] ** 2) / 2)
+
+
 def _of_community(point: Point, name: str) -> _Selection | None:
     """The newcomers are those of the recorded time, or else the founders."""
     runs = [run for run in point.runs if name in run.traits["trait"]]
@@ -75,19 +79,15 @@ def _of_community(point: Point, name: str) -> _Selection | None:
     tables = [
         {key: column[run.traits["trait"] == name] for key, column in run.traits.items()} for run in runs
     ]
-    edges = np.linspace(
-        min(t["lower"].min() for t in tables), max(t["upper"].max() for t in tables), _BINS + 1
-    )
-    columns = ("density", "newcomers")
-    densities, priors = (
-        np.array([_rebinned(table, column, edges) for table in tables]) for column in columns
-    )
-    binned, newcomers = (
-        np.array([t[column] @ (t["upper"] ** 2 - t["lower"] ** 2) / 2 for t in tables]) for column in columns
-    )
+    lowest = min(table["lower"].min() for table in tables)
+    highest = max(table["upper"].max() for table in tables)
+    edges = np.linspace(lowest, highest, _BINS + 1)
+    densities = np.array([_rebinned(table, "density", edges) for table in tables])
+    priors = np.array([_rebinned(table, "newcomers", edges) for table in tables])
+    shifts = np.array([_binned_mean(table, "density") - _binned_mean(table, "newcomers") for table in tables])
     # The bins' centres would bias a mean, but they bias both terms of the shift alike.
     means = np.array([run.summary[f"mean_{name}"] for run in runs])
-    return _Selection(name, edges, densities, priors, means, binned - newcomers)
+    return _Selection(name, edges, densities, priors, means, shifts)
 
 
 def _add(sheets: Sheets, label: str, found: _Selection) -> None:

@@ -15,10 +15,8 @@ from ecosim.values.validation import KeyFault, match_name
 
 
 def is_whole(field: FieldInfo) -> bool:
-    kinds = {
-        get_args(kind)[0] if get_args(kind) else kind
-        for kind in get_args(field.annotation) or [field.annotation]
-    }
+    alternatives = get_args(field.annotation) or (field.annotation,)
+    kinds = {(get_args(kind) or (kind,))[0] for kind in alternatives}  # without any `Annotated` around them
     return int in kinds and float not in kinds
 
 
@@ -51,12 +49,15 @@ class Derivation:
             names = cycle.args[1][::-1]
             raise nodes[names[0]].fault(f"the formulas form a cycle: {' needs '.join(names)}") from None
 
+    def _default(self, name: str) -> object:
+        return self.fields[name].get_default(call_default_factory=True)
+
     def apply(self, given: dict[str, Any]) -> dict[str, Any]:
         """Raises KeyFault."""
         values = dict(given)
 
         def look_up(name: str) -> float:
-            value = values.get(name, self.fields[name].get_default(call_default_factory=True))
+            value = values.get(name, self._default(name))
             try:
                 return to_number(value)
             except ValueError:
@@ -75,7 +76,6 @@ class Derivation:
         """Raises KeyFault if a formula has read a default that the model then replaced, as from a table."""
         for name, sources in self._sources.items():
             for source in {*sources} - {*given, *self.nodes}:
-                default = self.fields[source].get_default(call_default_factory=True)
-                if to_number(default) != to_number(settled[source]):
+                if to_number(self._default(source)) != to_number(settled[source]):
                     reason = f"it needs {source}, which the model works out itself; state it as a parameter"
                     raise KeyFault(name, reason)

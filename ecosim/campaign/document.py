@@ -65,9 +65,8 @@ class Node:
     def read_for(self, field: FieldInfo) -> Any:
         """The value, as a field of this type takes it: `true` is text to a field of text."""
         kinds = get_args(field.annotation) or (field.annotation,)
-        if self.word and (
-            self.word in kinds or kinds == (str,) or (kinds == (str, NoneType) and self.value is not None)
-        ):
+        is_text = kinds == (str,) or (kinds == (str, NoneType) and self.value is not None)
+        if self.word and (is_text or self.word in kinds):
             return self.word
         if not {*kinds} <= {str, NoneType}:
             self.warn_of_slips()
@@ -96,7 +95,9 @@ class Node:
 
     def items(self) -> list["Node"]:
         """The items of a list. A lone value counts as a list of one."""
-        return self.value if isinstance(self.value, list) else [] if self.value is None else [self]
+        if isinstance(self.value, list):
+            return self.value
+        return [] if self.value is None else [self]
 
     def named(self, allowed: Iterable[str], kind: str) -> dict[str, "Node"]:
         """The entries of a mapping, under the allowed names that their keys spell."""
@@ -120,9 +121,9 @@ def blame(node: Node, by_key: dict[str, Node] | None = None) -> Iterator[None]:
     except KeyFault as fault:
         if by_key is None:
             raise node.fault(fault.reason) from None
-        raise (
-            by_key[fault.key].fault(fault.reason) if fault.key in by_key else node.fault(str(fault))
-        ) from None
+        if fault.key in by_key:
+            raise by_key[fault.key].fault(fault.reason) from None
+        raise node.fault(str(fault)) from None
     except ValueError as error:
         raise node.fault(str(error)) from None
 
@@ -135,7 +136,8 @@ class _Builder:
 
     def build(self, event: Any, key: str, depth: int) -> Node:
         node = Node(None, self.path, event.start_mark.line + self.first_line, key)
-        is_alias, before, outer = isinstance(event, yaml.AliasEvent), self.size, self.deepest
+        is_alias = isinstance(event, yaml.AliasEvent)
+        size_before, deepest_before = self.size, self.deepest
         if is_alias and event.anchor not in self.anchors:
             raise node.fault(f"the alias *{event.anchor} has no finished anchor before it")
         node.value, size, height = self.anchors[event.anchor] if is_alias else (None, 1, 0)
@@ -149,8 +151,8 @@ class _Builder:
         if not is_alias:
             self._fill(node, event, depth)
             if event.anchor:
-                self.anchors[event.anchor] = (node.value, self.size - before, self.deepest - depth)
-        self.deepest = max(self.deepest, outer)
+                self.anchors[event.anchor] = (node.value, self.size - size_before, self.deepest - depth)
+        self.deepest = max(self.deepest, deepest_before)
         return node
 
     def _fill(self, node: Node, event: Any, depth: int) -> None:
@@ -162,11 +164,11 @@ class _Builder:
             node.word = "" if isinstance(node.value, str) else text
             node.joined_lines = event.end_mark.line > event.start_mark.line
         elif isinstance(event, yaml.SequenceStartEvent):
-            children = [
-                (item, self.build(item, node.key, depth + 1)) for item in self._until(yaml.SequenceEndEvent)
-            ]
-            node.value = [child for _, child in children]
-            _warn_of_decimal_commas(node, [item for item, _ in children])
+            node.value, starts = [], []
+            for start in self._until(yaml.SequenceEndEvent):
+                starts.append(start)
+                node.value.append(self.build(start, node.key, depth + 1))
+            _warn_of_decimal_commas(node, starts)
         else:
             node.value = self._mapping(node, depth)
 
@@ -193,7 +195,8 @@ class _Builder:
                 raise place.fault(
                     f"YAML cuts `{previous.value}, {event.value}` at the comma; put the formula in quotes"
                 )
-            key, previous = self._text(place, event), next(self.events)
+            key = self._text(place, event)
+            previous = next(self.events)
             node = self.build(previous, f"{parent.key}.{key}" if parent.key else key, depth + 1)
             node.line = place.line
             if key in entries:
@@ -206,36 +209,36 @@ class _Builder:
         return merged | entries
 
 
+def _are_bare(left: Any, right: Any) -> bool:
+    """Whether both are scalars without quotes."""
+    return all(isinstance(event, yaml.ScalarEvent) and not event.style for event in (left, right))
+
+
 def _split_number(left: Any, right: Any) -> bool:
     """Whether two scalars are digits with a bare comma between them."""
-    return (
-        all(isinstance(event, yaml.ScalarEvent) and not event.style for event in (left, right))
-        and right.start_mark.index == left.end_mark.index + 1
-        and bool(re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", f"{left.value},{right.value}"))
-    )
+    if not _are_bare(left, right) or right.start_mark.index != left.end_mark.index + 1:
+        return False
+    return bool(re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", f"{left.value},{right.value}"))
 
 
 def _split_call(left: Any, right: Any) -> bool:
     """Whether a comma within brackets, as in `{x: max(a, b)}`, has ended a value."""
-    return (
-        all(isinstance(event, yaml.ScalarEvent) and not event.style for event in (left, right))
-        and right.start_mark.line == left.end_mark.line
-        and left.value.count("(") > left.value.count(")")
-        and bool(re.search(r"\w\(", left.value))
-    )
+    if not _are_bare(left, right) or right.start_mark.line != left.end_mark.line:
+        return False
+    is_open = left.value.count("(") > left.value.count(")")
+    return is_open and bool(re.search(r"\w\(", left.value))
 
 
 def _warn_of_decimal_commas(node: Node, events: list[Any]) -> None:
+    """[100,200,300] is merely tight, but in [1,5, 2,0] the spaces set pairs apart."""
     split = [_split_number(*pair) for pair in pairwise(events)]
-    # [100,200,300] is merely tight, but in [1,5, 2,0] the spaces set pairs apart.
-    if (
-        any(split)
-        and not any(a and b for a, b in pairwise(split))
-        and (len(split) > 1 or events[0].value == "0")
-    ):
-        left, right = (event.value for event in events[split.index(True) :][:2])
-        advice = f"{left},{right} is read as two values; if that is a decimal comma, write {left}.{right}"
-        node.warn(advice)
+    is_tight = any(first and second for first, second in pairwise(split))
+    if not any(split) or is_tight:
+        return
+    place = split.index(True)
+    left, right = events[place].value, events[place + 1].value
+    if len(events) > 2 or left == "0":
+        node.warn(f"{left},{right} is read as two values; if that is a decimal comma, write {left}.{right}")
 
 
 def read_cell(node: Node) -> Node:

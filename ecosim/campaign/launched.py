@@ -20,15 +20,22 @@ from ecosim.store.manifests import manifest_path
 _CAMPAIGN_SUFFIXES = (".yaml", ".yml", ".json")
 
 
+def _fields_of(study: Study) -> dict[str, object]:
+    """`asdict` would copy every point."""
+    return {field.name: getattr(study, field.name) for field in fields(study)}
+
+
 def save_campaign(folder: Folder, campaign: Campaign, kept_plugins: list[str]) -> None:
-    parts = {
+    saved = {
+        "name": campaign.name,
+        "plugins": campaign.plugins,
         "settings": campaign.settings.model_dump(),
-        "studies": [{f.name: getattr(study, f.name) for f in fields(study)} for study in campaign.studies],
+        "studies": list(map(_fields_of, campaign.studies)),
         "claims": [claim.model_dump() for claim in campaign.claims],
         "figures": {name: figure.model_dump() for name, figure in campaign.figures.items()},
         "kept_plugins": kept_plugins,
     }
-    write_json(folder.private / "campaign.json", {"name": campaign.name, "plugins": campaign.plugins} | parts)
+    write_json(folder.private / "campaign.json", saved)
 
 
 def _study(saved: dict[str, Any]) -> Study:
@@ -57,10 +64,10 @@ def launched_campaign(folder: Folder) -> Campaign:
     """A plugin that has gone is taken from the folder's own copy."""
     if not (saved := read_json(folder.private / "campaign.json")):
         return load_campaign(kept_campaign_file(folder))
-    plugins = [
-        str(folder.source / kept) if plugin.endswith(".py") and not Path(plugin).exists() else plugin
-        for plugin, kept in zip(saved["plugins"], saved.get("kept_plugins") or saved["plugins"], strict=True)
-    ]
+    plugins = list(saved["plugins"])
+    for place, kept in enumerate(saved.get("kept_plugins") or saved["plugins"]):
+        if plugins[place].endswith(".py") and not Path(plugins[place]).exists():
+            plugins[place] = str(folder.source / kept)
     load_plugins(plugins)
     manifest = saved if "claims" in saved else read_json(manifest_path(folder)) or {"claims": []}
     claims = [Claim(**claim) for claim in manifest["claims"]]

@@ -20,11 +20,12 @@ _RANGES = [("fit_from", "fit_to"), ("start", "stop")]
 def options_schema(name: str) -> type[BaseModel]:
     function = resolve(get_analysis(name).compute)
     hints = get_type_hints(function, include_extras=True)
-    fields: dict[str, Any] = {
-        key: (hints.get(key, Any), ... if option.default is option.empty else option.default)
-        for key, option in list(inspect.signature(function).parameters.items())[1:]
-        if not key.startswith("_")
-    }
+    _, *options = inspect.signature(function).parameters.values()  # the first takes the runs
+    fields: dict[str, Any] = {}
+    for option in options:
+        if not option.name.startswith("_"):
+            default = ... if option.default is option.empty else option.default  # pydantic's "required"
+            fields[option.name] = (hints.get(option.name, Any), default)
     fields.setdefault("discard", (Amount, 0))  # a plugin's analysis is given runs that are cut already
     return create_model(name, __config__=ConfigDict(extra="forbid"), **fields)
 

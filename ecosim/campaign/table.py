@@ -53,7 +53,7 @@ def _number(cell: str) -> float:
 
 
 def _cell(row: Row, index: int) -> str:
-    return "".join(row.cells[index : index + 1])
+    return row.cells[index] if index < len(row.cells) else ""
 
 
 def _is_comment(row: Row, place: Node) -> bool:
@@ -85,10 +85,14 @@ def _is_total(row: Row, above: list[Row], numeric: list[int], place: Node) -> bo
     return False
 
 
+def _is_unit(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(cell)) and math.isnan(_number(cell))
+
+
 def _holds_units(row: Row, numeric: list[int], place: Node) -> bool:
     """In the first row, where every parameter that must be a number has a unit or nothing."""
     cells = [_cell(row, index) for index in numeric]
-    if not any(cells) or not all(_UNIT.fullmatch(cell) and math.isnan(_number(cell)) for cell in cells):
+    if not any(cells) or not all(map(_is_unit, cells)):
         return False
     place.warn("this row is taken for units, and left out. No value is converted")
     return True
@@ -116,12 +120,27 @@ def _row_names(header: Row, rows: list[Row], path: Path) -> list[str]:
     return names
 
 
+def _read_point(
+    row: Row, header: Row, columns: dict[int, str], path: Path, delimiter: str
+) -> dict[str, Node]:
+    for index, cell in enumerate(row.cells):
+        if index and cell and not _cell(header, index):
+            hint = "; is there a decimal comma?" if delimiter == "," else ""
+            raise LocatedError(f"{path}, line {row.line}: {cell!r} is under no column name{hint}")
+    point = {name: Node(_cell(row, index), path, row.line, name) for index, name in columns.items()}
+    for node in point.values():
+        if not node.value or UNREADABLE in node.value:
+            raise node.fault(NOT_UTF8 if node.value else "the cell is empty")
+    return point
+
+
 def read_table(path: Path, parameters: Mapping[str, FieldInfo]) -> list[dict[str, Node]]:
     """A mapping for each row, with its label under LABEL if the table has such a column."""
     text = re.sub(r'\A"?sep=.*', "", read_text(path, limits.MAX_TABLE_BYTES))
     if text.count("\n") > limits.MAX_RUNS:
         raise LocatedError(f"{path}: has more rows than the limit of {limits.MAX_RUNS:,} runs")
-    delimiter, header, body = split_table(text, path, names := [*parameters, *_LABELS])
+    names = [*parameters, *_LABELS]
+    delimiter, header, body = split_table(text, path, names)
     columns = _read_columns(header, path, names)
     numeric = [index for index, name in columns.items() if name != LABEL]
     rows: list[Row] = []
@@ -137,19 +156,9 @@ def read_table(path: Path, parameters: Mapping[str, FieldInfo]) -> list[dict[str
         raise LocatedError(f"{path}, line {header.line}: there are no rows under the header")
     if _row_names(header, rows, path) and LABEL not in columns.values():
         columns[0] = LABEL
-    points = []
-    for row in rows:
-        if stray := [
-            cell for index, cell in enumerate(row.cells) if index and cell and not _cell(header, index)
-        ]:
-            hint = "; is there a decimal comma?" if delimiter == "," else ""
-            raise LocatedError(f"{path}, line {row.line}: {stray[0]!r} is under no column name{hint}")
-        point = {name: Node(_cell(row, index), path, row.line, name) for index, name in columns.items()}
-        for node in point.values():
-            if not node.value or UNREADABLE in node.value:
-                raise node.fault(NOT_UTF8 if node.value else "the cell is empty")
-        points.append(point)
-    _settle_marks([node for point in points for name, node in point.items() if name != LABEL])
-    return [
-        {name: node if name == LABEL else read_cell(node) for name, node in row.items()} for row in points
-    ]
+    points = [_read_point(row, header, columns, path, delimiter) for row in rows]
+    values = [node for point in points for name, node in point.items() if name != LABEL]
+    _settle_marks(values)
+    for point in points:
+        point.update({name: read_cell(node) for name, node in point.items() if name != LABEL})
+    return points

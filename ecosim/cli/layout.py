@@ -3,9 +3,13 @@
 from collections.abc import Sequence
 
 
+def _printable(cell: object) -> str:
+    return "".join(char if char.isprintable() else "?" for char in str(cell))
+
+
 def print_table(rows: Sequence[Sequence[object]], left: Sequence[int] = (0,), indent: str = "") -> None:
     """Columns are set to the right, but for those in `left`."""
-    cells = [["".join(c if c.isprintable() else "?" for c in str(cell)) for cell in row] for row in rows]
+    cells = [list(map(_printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         padded = (cell.ljust(widths[i]) if i in left else cell.rjust(widths[i]) for i, cell in enumerate(row))
@@ -17,10 +21,4 @@ def disk_size(megabytes: float) -> str:
 
 
 def hours(core_hours: float) -> str:
-    return (
-        f"{core_hours:,.0f}"
-        if core_hours >= 100
-        else f"{core_hours:.2g}"
-        if core_hours < 10
-        else f"{core_hours:.0f}"
-    )
+    return f"{core_hours:.2g}" if core_hours < 10 else f"{core_hours:,.0f}"

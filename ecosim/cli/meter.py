@@ -112,12 +112,9 @@ class Meter(AbstractContextManager["Meter"]):
             return done / steps, f"analysing and drawing: {done} of {steps} steps"
         work = self._most_work = max(work, self._most_work)
         if work <= self._initial_work:
-            return (
-                work / total,
-                "waiting for the first job"
-                if launch.site.cluster
-                else "starting; a kernel's first use compiles it",
-            )
+            if launch.site.cluster:
+                return work / total, "waiting for the first job"
+            return work / total, "starting; a kernel's first use compiles it"
         since, start = self._first = self._first or (now, work)
         measured = now - since > _MEASURED_SECONDS and work - start > _MEASURED_SHARE * (total - start)
         left = (

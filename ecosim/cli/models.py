@@ -45,11 +45,9 @@ def list_models(wanted: str | None, plugins: list[str]) -> None:
         print(f"{model.name}: {_first_line(type(model))}")
         fields = model.parameters.model_fields
         rows = [
-            (key, default, fields[key].description or "")
-            for key, default in sorted(
-                _defaults(model.parameters).items(), key=lambda item: item[0] == "changes"
-            )
+            (key, value, fields[key].description or "") for key, value in _defaults(model.parameters).items()
         ]
+        rows.sort(key=lambda row: row[0] == "changes")  # it comes last
         print_table(rows, (0, 1, 2), "    ")
         if wanted:
             _details(model)

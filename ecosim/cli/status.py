@@ -22,16 +22,14 @@ _FAILURES_SHOWN = 20
 
 def find_campaign(target: Path | None, results: Path) -> tuple[Campaign, Folder]:
     if target is None:
-        started = [
-            folder
-            for path in user_path(results).glob("*")
-            if latest_round_path(folder := Folder(path.resolve())).exists()
-        ]
+        folders = (Folder(path.resolve()) for path in user_path(results).glob("*"))
+        started = [folder for folder in folders if latest_round_path(folder).exists()]
         if not started:
             raise InputError(f"no campaign has been started in {results}; give a campaign file or its folder")
         target = max(started, key=lambda folder: latest_round_path(folder).stat().st_mtime).root
     if (target := user_path(target)).is_dir():
-        return launched_campaign(folder := Folder(target.resolve())), folder
+        folder = Folder(target.resolve())
+        return launched_campaign(folder), folder
     campaign = load_campaign(target)
     return campaign, Folder.of(results, campaign.name)
 

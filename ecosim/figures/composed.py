@@ -1,6 +1,7 @@
 """Draws a figure that a campaign has composed of studies, lines and data."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import cycle
 from typing import Any
@@ -13,7 +14,7 @@ from ecosim._typing import Array
 from ecosim.campaign.figures import Axis, Shown
 from ecosim.figures import latex
 from ecosim.figures.printing import JournalFigure, journal_style
-from ecosim.figures.style import JOINED, dots, look
+from ecosim.figures.style import JOINED, data_first, dots, look
 from ecosim.figures.sweeps import set_scale, values_with_bars
 from ecosim.registry import resolve
 from ecosim.values.arithmetic import read_formula
@@ -76,9 +77,8 @@ def _draw_panel(axes: Axes, content: Content) -> None:
     for index, trace in enumerate(content.traces):
         places = trace.rows["x"]
         if categories:
-            places = places.map(_category).map(categories.index) + _DODGE * (
-                index - (len(content.traces) - 1) / 2
-            )
+            offset = _DODGE * (index - (len(content.traces) - 1) / 2)
+            places = places.map(_category).map(categories.index) + offset
         if trace.kind == "data":
             style = look(index) | {"markerfacecolor": "none", "markersize": 4.5}
             dots(axes, places, trace.rows["value"], trace.rows["error"], index, typeset(trace.label), **style)
@@ -97,10 +97,7 @@ def _draw_panel(axes: Axes, content: Content) -> None:
     axes.set(xlabel=typeset(content.x.label or ""), ylabel=typeset(content.y.label or ""))
     handles, labels = axes.get_legend_handles_labels()
     if labels:
-        entries = sorted(
-            zip(handles, labels, strict=True), key=lambda entry: not hasattr(entry[0], "has_yerr")
-        )
-        axes.legend(*zip(*entries, strict=True), fontsize=7.5, labelspacing=0.3, handletextpad=0.5)
+        axes.legend(*data_first(handles, labels), fontsize=7.5, labelspacing=0.3, handletextpad=0.5)
 
 
 def _category(place: float | str) -> str:
@@ -135,24 +132,18 @@ def numbers(contents: list[Content]) -> pd.DataFrame:
     return pd.concat(parts).reindex(columns=["panel", "kind", "label", *COLUMNS])
 
 
+def _latex_rows(trace: Trace) -> Iterator[list[str]]:
+    for row in trace.rows.fillna({"flags": ""}).itertuples():
+        place = latex.text(row.x) if isinstance(row.x, str) else latex.number(row.x)
+        flags = f" ({latex.text(row.flags)})" if row.flags else ""
+        yield [latex.text(trace.label), place, latex.number(row.value, row.error) + flags]
+
+
 def latex_tables(contents: list[Content]) -> str:
     """One for each panel. Lines are left out, since they have no points."""
     tables = []
     for content in contents:
-        rows = [
-            [
-                latex.text(trace.label),
-                latex.text(row.x) if isinstance(row.x, str) else latex.number(row.x),
-                " ".join(
-                    filter(
-                        None, [latex.number(row.value, row.error), row.flags and f"({latex.text(row.flags)})"]
-                    )
-                ),
-            ]
-            for trace in content.traces
-            if trace.kind != "line"
-            for row in trace.rows.fillna({"flags": ""}).itertuples()
-        ]
+        rows = [row for trace in content.traces if trace.kind != "line" for row in _latex_rows(trace)]
         headings = ["", *(latex.text(axis.label or "") for axis in (content.x, content.y))]
         tables.append(latex.table(headings, rows))
     return "\n\\medskip\n\n".join(tables)

@@ -13,15 +13,7 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
     for label, rows in by(tables["histogram"]):
         figure, (axes,) = panels()
         for index, (time, curve) in enumerate(by(rows, "time")):
-            dots(
-                axes,
-                curve["k"],
-                curve["density"],
-                curve["error"],
-                index,
-                f"$t$ = {time:,}",
-                **JOINED,
-            )
+            dots(axes, curve["k"], curve["density"], curve["error"], index, f"$t$ = {time:,}", **JOINED)
         axes.set(xlabel="coupling $k$", ylabel="$P(k)$", xlim=(0, 1), ylim=(0, None))
         heading(figure, label)
         legend(figure)

@@ -6,16 +6,8 @@ from itertools import islice
 import pandas as pd
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.labels import name_of
-from ecosim.figures.style import (
-    COLOURS,
-    Plate,
-    legend,
-    named,
-    pages,
-    plain,
-    styled,
-)
+from ecosim.figures.labels import name_of, point_label
+from ecosim.figures.style import COLOURS, Plate, legend, pages, styled
 from ecosim.figures.sweeps import INTERVALS, grid_of_panels, intervals, set_scale
 from ecosim.models.base import Model
 
@@ -47,7 +39,7 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
             panel.set_yscale("log" if 0 < 100 * values.min() < values.max() else "linear")
             for index, (label, rows) in enumerate(lines):
                 if len(rows := rows[rows["quantity"] == quantity]):
-                    intervals(panel, rows["x"], rows, index, plain(named(label)))
+                    intervals(panel, rows["x"], rows, index, point_label(label, model))
         legend(figure)
         caption = f"Against {x}, from {table['x'].min():.4g} to {table['x'].max():.4g}. {INTERVALS}"
         if (count := table["point"].nunique()) > _PLATES * len(COLOURS):

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.labels import name_of
+from ecosim.figures.labels import symbol_of
 from ecosim.figures.style import (
     GUIDE,
     JOINED,
@@ -28,7 +28,7 @@ _SYMBOLS = {"critical": "critical", "decay_exponent": "δ", "width_exponent": "$
 
 @styled
 def draw(tables: Tables, model: Model) -> Iterator[Plate]:
-    x = name_of(tables["axes"]["x"][0])
+    x = symbol_of(tables["axes"]["x"][0], model)
     column = column_label(model, tables["axes"]["column"][0])
     for label, rows in by(tables["curves"]):
         critical, exponent, width, _ = (found(tables, label, name) for name in _SYMBOLS)

@@ -5,7 +5,17 @@ from collections.abc import Iterator
 from matplotlib.ticker import MaxNLocator
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import COLOURS, Plate, dots, key_line, legend, named, pages, panels, plain, styled
+from ecosim.figures.labels import point_label
+from ecosim.figures.style import (
+    Plate,
+    colour_of,
+    dots,
+    key_line,
+    legend,
+    pages,
+    panels,
+    styled,
+)
 from ecosim.figures.words import BARS, listed
 from ecosim.models.base import Model
 
@@ -24,9 +34,9 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
                     rows["share"],
                     rows["error"],
                     index,
-                    plain(named(label) or "simulated"),
+                    point_label(label, model) or "simulated",
                 )
-                panel.plot(rows["degree"], rows["poisson"], "--", color=COLOURS[index], linewidth=0.8)
+                panel.plot(rows["degree"], rows["poisson"], "--", color=colour_of(index), linewidth=0.8)
         key_line(axes[0], "Poisson, equal mean", linestyle="--")
         legend(figure)
         means = listed(tables, [label for label, _ in curves], "mean_degree")

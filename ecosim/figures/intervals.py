@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import Plate, by, dots, legend, look, pages, panels, styled
+from ecosim.figures.style import Plate, by, colour_of, dots, legend, pages, panels, styled
 from ecosim.figures.tails import FITS, PER_PLATE, draw_tails
 from ecosim.figures.words import found, timed
 from ecosim.models.base import Model
@@ -16,7 +16,7 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
         figure, (left, right) = panels(1, 2, height=3.8)
         means = [found(tables, label, "mean_interval").value for label, _ in curves]
         shown = [(label, rows[~(rows["upper"] <= min(means) / 100)]) for label, rows in curves]
-        draw_tails(left, tables, shown, timed("interval $t$", model))
+        draw_tails(left, tables, model, shown, timed("interval $t$", model))
         left.set(ylabel="$P(t)$")
         # In units of each mean, so that curves of very different width can share linear axes.
         right.set(yscale="log", xlabel=r"$t\,/\,\langle t \rangle$", ylabel=r"$\langle t \rangle\, P(t)$")
@@ -32,7 +32,7 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
             )
         limits = {"xlim": (0, right.get_xlim()[1]), "ylim": right.get_ylim()}
         for index, ((_, rows), mean) in enumerate(zip(curves, means, strict=True)):
-            right.plot(rows["time"] / mean, rows["fit"] * mean, color=look(index)["color"], linewidth=0.9)
+            right.plot(rows["time"] / mean, rows["fit"] * mean, color=colour_of(index), linewidth=0.9)
         right.set(**limits)
         legend(figure)
         yield Plate(name, figure, f"Times between extinctions, on (a) log-log and (b) lin-log axes. {FITS}")

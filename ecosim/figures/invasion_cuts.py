@@ -6,7 +6,18 @@ import numpy as np
 
 from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.invasion_map import ROLE_NAMES
-from ecosim.figures.style import COLOURS, Plate, by, dots, heading, key_line, legend, named, panels, styled
+from ecosim.figures.style import (
+    Plate,
+    by,
+    colour_of,
+    dots,
+    heading,
+    key_line,
+    legend,
+    named,
+    panels,
+    styled,
+)
 from ecosim.models.base import Model
 
 
@@ -24,7 +35,7 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
                 dots(
                     panel, cut["invader_competition"], mean, bars, index, text, markersize=2, elinewidth=0.35
                 )
-                panel.plot(theory["invader_competition"], theory[role], color=COLOURS[index], linewidth=0.8)
+                panel.plot(theory["invader_competition"], theory[role], color=colour_of(index), linewidth=0.8)
             panel.set(xlabel=r"competition $\delta$", title=f"{panel.get_title('left')} {name}")
         axes[0].set_ylabel("settled abundance")
         key_line(axes[0], "theory")

@@ -9,7 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named, panels, styled
+from ecosim.figures.style import (
+    COLOURS,
+    Plate,
+    by,
+    heading,
+    legend,
+    named,
+    panels,
+    plate_name,
+    styled,
+)
 from ecosim.models.base import Model
 from ecosim.models.invasion import OUTCOMES
 
@@ -70,7 +80,7 @@ def _outcomes(label: str, rows: pd.DataFrame) -> Plate:
         for name in np.array(list(OUTCOMES))[np.unique(commonest)]
     )
     caption = f"(a) The commonest outcome ({meanings}). (b) The invader's success."
-    return Plate("_".join(filter(None, ["outcomes", named(label)])), figure, caption)
+    return Plate(plate_name("outcomes", label), figure, caption)
 
 
 @styled

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import JOINED, Plate, dots, legend, named, pages, panels, plain, styled
+from ecosim.figures.labels import point_label
+from ecosim.figures.style import JOINED, Plate, dots, legend, pages, panels, styled
 from ecosim.models.base import Model
 
 
@@ -18,7 +19,7 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
                 rows["success"],
                 rows["error"],
                 index,
-                plain(named(label)),
+                point_label(label, model),
                 **JOINED,
             )
         axes.set(

@@ -46,12 +46,10 @@ def text(label: str) -> str:
     """Formulas between $ signs stay formulas. `check` has seen that they hold nothing but mathematics."""
     parts = []
     for part, is_maths in split_maths(label):
-        is_plain_tex = is_maths and part.isascii()
-        parts.append(
-            "$" + re.sub(r"(?<!\\)([%#&])", r"\\\1", part) + "$"
-            if is_plain_tex
-            else "".join(map(_character, part))
-        )
+        if is_maths and part.isascii():
+            parts.append("$" + re.sub(r"(?<!\\)([%#&])", r"\\\1", part) + "$")
+        else:
+            parts += map(_character, part)
     return "".join(parts)
 
 

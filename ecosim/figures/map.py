@@ -10,14 +10,8 @@ from matplotlib.axes import Axes
 
 from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures.labels import name_of
-from ecosim.figures.style import (
-    Plate,
-    heading,
-    named,
-    panels,
-    styled,
-)
-from ecosim.figures.sweeps import is_logarithmic
+from ecosim.figures.style import Plate, heading, panels, plate_name, styled
+from ecosim.figures.sweeps import is_flagged, is_logarithmic
 from ecosim.models.base import Model
 
 _PLATES = 24
@@ -31,9 +25,9 @@ def cell_edges(values: Any) -> Any:
 
 
 def _edges_between(values: Any) -> Any:
-    padded = (
-        np.pad(values, 1, "reflect", reflect_type="odd") if len(values) > 1 else values + np.arange(-1, 2)
-    )
+    if len(values) == 1:
+        return values + np.array([-0.5, 0.5])
+    padded = np.pad(values, 1, "reflect", reflect_type="odd")
     return (padded[1:] + padded[:-1]) / 2
 
 
@@ -60,7 +54,7 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
         _paint(axes[0], rows, "value", name_of(quantity, model), "viridis")
         if has_errors:
             _paint(axes[1], rows, "error", "its standard error", "magma")
-        flagged = rows[rows["flags"].str.replace("single", "").str.strip() != ""]
+        flagged = rows[is_flagged(rows)]
         axes[0].plot(flagged["x"], flagged["y"], "o", color="black", markerfacecolor="white")
         for panel in axes:
             panel.set(xlabel=name_of(x, model), ylabel=name_of(y, model))
@@ -69,4 +63,4 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
         caption = f"{quantity}, from {span}. Circles mark flagged cells, and blank ones have no value."
         if maps.ngroups > _PLATES:
             caption += f" The first {_PLATES} of {maps.ngroups} maps are drawn."
-        yield Plate("_".join(filter(None, [quantity, named(label)])), figure, caption)
+        yield Plate(plate_name(quantity, label), figure, caption)

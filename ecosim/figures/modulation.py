@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ecosim.analysis.shared.sheets import Tables
+from ecosim.figures.labels import point_label
 from ecosim.figures.style import (
     COLOURS,
     GUIDE,
@@ -14,10 +15,9 @@ from ecosim.figures.style import (
     dots,
     heading,
     legend,
-    named,
     pages,
     panels,
-    plain,
+    plate_name,
     styled,
 )
 from ecosim.figures.words import BARS, listed, timed
@@ -37,7 +37,7 @@ def _series(label: str, rows: pd.DataFrame, model: Model) -> Plate:
     figure.align_ylabels()
     heading(figure, label)
     legend(figure)
-    name = "_".join(filter(None, ["series", named(label)]))
+    name = plate_name("series", label)
     return Plate(name, figure, "The prey's growth rate, the densities and the extinctions of one run.")
 
 
@@ -64,7 +64,7 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
                     rows[column],
                     rows[f"{column}_error"],
                     index,
-                    plain(named(label)),
+                    point_label(label, model),
                     **JOINED,
                 )
             panel.axvspan(0, 0.5, color="0.93", zorder=0)
@@ -89,4 +89,4 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
             "(a to c) Averages against the phase of g(t), which is above 1 in the shade. (d) P(t). The "
             f"predators lag the prey by {lags}."
         )
-        yield Plate("_".join(filter(None, ["phase", name])), figure, f"{caption} {BARS}")
+        yield Plate(plate_name("phase", name), figure, f"{caption} {BARS}")

@@ -64,14 +64,8 @@ class Frame(NamedTuple):
 def _of_web(web: Web) -> Frame:
     levels = web.levels()
     has_levels = np.isfinite(levels).any()
-    return Frame(
-        web.time,
-        web.species,
-        web.population,
-        np.argwhere(web.gains),
-        None,
-        np.nan_to_num(levels) if has_levels else None,
-    )
+    heights = np.nan_to_num(levels) if has_levels else None
+    return Frame(web.time, web.species, web.population, np.argwhere(web.gains), levels=heights)
 
 
 def _stored(run: Run) -> Iterator[Frame]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.labels import name_of
+from ecosim.figures.labels import name_of, symbol_of
 from ecosim.figures.style import GUIDE, Plate, by, dots, heading, named, panels, plain_ticks, styled
 from ecosim.figures.sweeps import INTERVALS, intervals
 from ecosim.figures.words import found, quoted
@@ -29,7 +29,7 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
         fit, used, panel = fits[label], rows[rows["fitted"]], logarithmic[0]
         raw.plot(fit["x"], fit["value"], color="0.2", linewidth=0.8)
         raw.axvline(critical.value, **GUIDE)
-        symbol = name_of(tables["axes"]["x"][0])
+        symbol = symbol_of(tables["axes"]["x"][0], model)
         panel.set(xscale="log", yscale="log", xlabel=f"|{symbol} − critical|", ylabel=quantity)
         distance, along = (np.abs(table["x"] - critical.value) for table in (used, fit))
         dots(panel, distance, used["value"], used["error"])

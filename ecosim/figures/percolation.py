@@ -19,9 +19,9 @@ from ecosim.figures.style import (
     dots,
     heading,
     legend,
-    named,
     panels,
     plain_ticks,
+    plate_name,
     styled,
 )
 from ecosim.figures.words import BARS, quoted
@@ -60,7 +60,7 @@ class _Study:
     def plate(self, name: str, figure: Any, caption: str) -> Plate:
         heading(figure, self.label)
         legend(figure)
-        return Plate("_".join(filter(None, [name, named(self.label)])), figure, f"{caption} {BARS}")
+        return Plate(plate_name(name, self.label), figure, f"{caption} {BARS}")
 
     def mark(self, axes: Axes, quantity: str, right: bool = False) -> str:
         """Shade a threshold's 95% interval, or say why there is none. Returns words for the caption."""

@@ -7,7 +7,7 @@ import numpy as np
 from ecosim.analysis.shared.sheets import Tables
 from ecosim.figures import psd
 from ecosim.figures.series import stack
-from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named, styled
+from ecosim.figures.style import COLOURS, Plate, by, heading, legend, plate_name, styled
 from ecosim.models.base import Model
 
 
@@ -31,6 +31,6 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
             f"Replicate {replicate}, with running means. {found['time'].count()} of {len(found)} runs "
             f"switch to high diversity{times and f', at {times} {model.time_unit}'}."
         )
-        yield Plate("_".join(filter(None, ["series", named(label)])), figure, caption)
+        yield Plate(plate_name("series", label), figure, caption)
     for name, figure, caption in psd.spectrum_plates(tables, model) if "spectra" in tables else ():
-        yield Plate("_".join(filter(None, ["psd", name])), figure, f"Each phase apart. {caption}")
+        yield Plate(plate_name("psd", name), figure, f"Each phase apart. {caption}")

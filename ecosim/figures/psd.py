@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ecosim.analysis.shared.sheets import Tables
+from ecosim.figures.labels import point_label
 from ecosim.figures.slopes import Curve, draw_slopes
 from ecosim.figures.style import Plate, by, heading, legend, named, notice, pages, panels, plain, styled
 from ecosim.figures.words import BARS, column_label, families, found, spelt, timed
@@ -19,7 +20,7 @@ def _curve(tables: Tables, label: str, rows: pd.DataFrame) -> Curve:
     sides = [found(tables, point, f"{quantity}_{side}") for side in ("below", "above")]
     slopes = [slope for slope in sides if np.isfinite(slope.value)] or [found(tables, point, quantity)]
     text = "; ".join(map(spelt, slopes)) if np.isfinite(slopes[0].value) else "too short to fit"
-    return Curve(plain(label, 30), rows, f"slope {text}", slopes)
+    return Curve(label, rows, f"slope {text}", slopes)
 
 
 def _plate(name: str, tables: Tables, model: Model, contents: dict[str, list[_Curve]]) -> Plate:
@@ -47,17 +48,21 @@ def spectrum_plates(tables: Tables, model: Model) -> Iterator[Plate]:
         for name, points in pages(spectra, 5):
             rows = pd.concat([rows for _, rows in points])
             contents = {
-                column: [(named(p), curve) for p, curve in by(part)] for column, part in by(rows, "column")
+                column: [(point_label(p, model), curve) for p, curve in by(part)]
+                for column, part in by(rows, "column")
             }
             yield _plate(name, tables, model, contents)
         return
     for label, rows in by(spectra):
         curves = dict(by(rows, "column"))
-        contents = {
-            head: [(who if len(members) > 1 else "", curves[column]) for column, who in members.items()]
-            for head, members in families(curves).items()
-        }
-        heading((plate := _plate(named(label), tables, model, contents)).figure, label)
+        contents = {}
+        for head, members in families(curves).items():
+            is_alone = len(members) == 1
+            contents[head] = [
+                ("" if is_alone else plain(who), curves[column]) for column, who in members.items()
+            ]
+        plate = _plate(named(label), tables, model, contents)
+        heading(plate.figure, label)
         yield plate
 
 

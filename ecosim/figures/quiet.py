@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import COLOURS, Plate, by, dots, heading, legend, named, panels, styled
+from ecosim.figures.style import Plate, by, colour_of, dots, heading, legend, named, panels, styled
 from ecosim.figures.tails import FITS, draw_tails
 from ecosim.figures.words import timed
 from ecosim.models.base import Model
@@ -22,10 +22,10 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
         found = cutoffs[label][cutoffs[label]["curve"].isin(histograms)]
         for index, cutoff in enumerate(found["cutoff"]):
             for sign in (-1, 1) if cutoff < 2 * rows["rate"].max() else ():
-                rates.axvline(sign * cutoff, color=COLOURS[index], linewidth=0.6, zorder=0)
+                rates.axvline(sign * cutoff, color=colour_of(index), linewidth=0.6, zorder=0)
         curves = [(f"cutoff {row.cutoff:g}", histograms[row.curve]) for row in found.itertuples()]
         if curves:
-            draw_tails(periods, tables, curves, timed("quiet period", model))
+            draw_tails(periods, tables, model, curves, timed("quiet period", model))
         else:
             periods.text(
                 0.5,

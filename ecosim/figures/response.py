@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -16,13 +17,9 @@ def _effect(panel: Axes, rows: pd.DataFrame) -> None:
     panel.axhline(0, **GUIDE)
     panel.plot(rows["delay"], rows["effect"], "o-", color=COLOURS[1], linewidth=0.8, markersize=2.5)
     # With few pairs the intervals are vast, and must not set the scale.
-    panel.update_datalim(
-        [
-            (delay, e + side * 2 * s)
-            for delay, e, s in rows[["delay", "effect", "error"]].fillna(0).to_numpy()
-            for side in (-1, 1)
-        ]
-    )
+    delay, effect, error = rows[["delay", "effect", "error"]].fillna(0).to_numpy().T
+    for side in (-1, 1):
+        panel.update_datalim(np.column_stack([delay, effect + side * 2 * error]))
     panel.autoscale_view()
     panel.set_ylim(panel.get_ylim())
     panel.fill_between(rows["delay"], rows["low"], rows["high"], color=COLOURS[1], alpha=0.2, linewidth=0)

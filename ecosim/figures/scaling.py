@@ -6,18 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.labels import name_of
-from ecosim.figures.style import (
-    GUIDE,
-    Plate,
-    by,
-    dots,
-    heading,
-    legend,
-    named,
-    panels,
-    styled,
-)
+from ecosim.figures.labels import name_of, symbol_of
+from ecosim.figures.style import GUIDE, Plate, by, dots, heading, legend, named, panels, plate_name, styled
 from ecosim.figures.sweeps import INTERVALS, intervals
 from ecosim.figures.words import found, quoted
 from ecosim.models.base import Model
@@ -29,11 +19,10 @@ _WORDS = {
 }
 
 
-def _collapse(tables: Tables, label: str, rows: pd.DataFrame) -> Plate:
-    size, x, quantity = (
-        *map(name_of, tables["axes"].iloc[0][["size", "x"]]),
-        name_of(rows["quantity"].iloc[0]),
-    )
+def _collapse(tables: Tables, model: Model, label: str, rows: pd.DataFrame) -> Plate:
+    size_name, x_name = tables["axes"].iloc[0][["size", "x"]]
+    quantity_name = rows["quantity"].iloc[0]
+    size, x, quantity = (symbol_of(name, model) for name in (size_name, x_name, quantity_name))
     critical = found(tables, label, "critical")
     figure, (raw, *scaled) = panels(1, 1 + np.isfinite(critical.value))
     for index, (value, curve) in enumerate(by(rows, "size")):
@@ -42,7 +31,7 @@ def _collapse(tables: Tables, label: str, rows: pd.DataFrame) -> Plate:
             for fitted, part in by(curve, "fitted"):
                 places, values, errors = (part[f"scaled_{name}"] for name in ("x", "value", "error"))
                 dots(panel, places, values, errors, index, alpha=1 if fitted else 0.3)
-    raw.set(xlabel=x, ylabel=quantity)
+    raw.set(xlabel=name_of(x_name, model), ylabel=name_of(quantity_name, model))
     heading(figure, label)
     legend(figure)
     if not scaled:
@@ -78,13 +67,13 @@ def _drift(tables: Tables, label: str, rows: pd.DataFrame) -> Plate:
     caption = (
         "How the collapse drifts as small sizes are left out. Bands are the 95% intervals of the estimates."
     )
-    return Plate("_".join(filter(None, ["drift", named(label)])), figure, caption)
+    return Plate(plate_name("drift", label), figure, caption)
 
 
 @styled
 def draw(tables: Tables, model: Model) -> Iterator[Plate]:
     drifts = dict(by(tables["drift"])) if "drift" in tables else {}
     for label, rows in by(tables["collapse"]):
-        yield _collapse(tables, label, rows)
+        yield _collapse(tables, model, label, rows)
         if label in drifts:
             yield _drift(tables, label, drifts[label])

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.style import COLOURS, Plate, by, heading, legend, named, panels, styled
+from ecosim.figures.style import Plate, by, colour_of, heading, legend, named, panels, styled
 from ecosim.figures.words import column_label, families, timed
 from ecosim.models.base import Model
 from ecosim.values.text import show
@@ -23,7 +23,7 @@ def stack(rows: pd.DataFrame, model: Model, spare: int = 0) -> tuple[Figure, lis
     figure, axes = panels(count, height=1.55 if count > 1 else 2.3, wide=True, sharex=True)
     for panel, (head, members) in zip(axes, grouped.items(), strict=False):
         for index, (column, who) in enumerate(members.items()):
-            values, colour = columns[column], COLOURS[index]
+            values, colour = columns[column], colour_of(index)
             panel.plot(values["time"], values["value"], color=colour, linewidth=0.45, alpha=0.55)
             label = who if len(members) > 1 else None
             panel.plot(

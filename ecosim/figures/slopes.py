@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ecosim.figures.style import COLOURS, dots, look
+from ecosim.figures.style import colour_of, dots
 from ecosim.stats.estimate import BENT, Estimate
 
 
@@ -19,7 +19,7 @@ class Curve(NamedTuple):
 
 def _draw_local_slopes(strip: Axes, curves: list[Curve], x: str) -> None:
     for index, (_, rows, _, slopes) in enumerate(curves):
-        colour, slope, error = look(index)["color"], rows["local_slope"], rows["local_slope_error"]
+        colour, slope, error = colour_of(index), rows["local_slope"], rows["local_slope_error"]
         strip.plot(rows[x], slope, color=colour, linewidth=0.8)
         strip.fill_between(rows[x], slope - error, slope + error, color=colour, alpha=0.2, linewidth=0)
         if len(slopes) == 1 and BENT not in slopes[0].flags:
@@ -38,9 +38,9 @@ def draw_slopes(axes: Axes, curves: list[Curve], x: str, y: str, xlabel: str) ->
     low, high = axes.get_ylim()
     for index, (_, rows, text, slopes) in enumerate(curves):
         bent = any(BENT in slope.flags for slope in slopes)
-        axes.plot(rows[x], rows["fit"], "--" if bent else "-", color=COLOURS[index], linewidth=0.9)
+        axes.plot(rows[x], rows["fit"], "--" if bent else "-", color=colour_of(index), linewidth=0.9)
         place = (5, 5 + 9 * (len(curves) - 1 - index))
-        axes.annotate(text, (0, 0), place, "axes fraction", "offset points", size=7, color=COLOURS[index])
+        axes.annotate(text, (0, 0), place, "axes fraction", "offset points", size=7, color=colour_of(index))
     axes.set_ylim(np.exp(np.log(low) - np.log(high / low) * 0.075 * len(curves)), high)  # room for the text
     axes.tick_params(which="both", labelbottom=False)
     cell: Any = axes.get_subplotspec()

@@ -3,19 +3,17 @@
 from collections.abc import Iterator
 
 from ecosim.analysis.shared.sheets import Tables
-from ecosim.figures.labels import name_of
+from ecosim.figures.labels import name_of, point_label
 from ecosim.figures.style import (
     GUIDE,
     Plate,
     by,
+    colour_of,
     dots,
     key_line,
     legend,
-    look,
-    named,
     pages,
     panels,
-    plain,
     styled,
 )
 from ecosim.figures.sweeps import intervals
@@ -33,9 +31,9 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
             for column, rows in by(table, "column"):
                 left, *right = axes[width * columns.index(column) :][:width]
                 left.set_ylabel(column_label(model, column, 22))
-                left.plot(rows["x"], rows["value"], color=look(index)["color"], linewidth=0.6)
+                left.plot(rows["x"], rows["value"], color=colour_of(index), linewidth=0.6)
                 up, down = rows[rows["way"] >= 0], rows[rows["way"] < 0]
-                dots(left, up["x"], up["value"], up["error"], index, plain(named(label)))
+                dots(left, up["x"], up["value"], up["error"], index, point_label(label, model))
                 dots(left, down["x"], down["value"], down["error"], index, markerfacecolor="white")
                 if gaps is not None:
                     own = gaps[(gaps["point"] == label) & (gaps["column"] == column)]

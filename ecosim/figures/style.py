@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -28,6 +29,7 @@ MARKERS = "osD^v<>P"
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.7, "linestyle": ":", "zorder": 0}
 _DOTS: dict[str, Any] = {"linestyle": "none", "elinewidth": 0.6, "markeredgewidth": 0.6}
 JOINED: dict[str, Any] = {"linestyle": "-", "linewidth": 0.7}
+_MARKS_BY_SPAN = ((30, (1, 3)), (6, (1, 2, 5)), (-math.inf, tuple(range(1, 10))))  # in each decade
 COLUMN, PAGE = 3.6, 7.2  # inches
 
 
@@ -59,6 +61,11 @@ def plain(text: object, width: int = 45) -> str:
 def named(label: str) -> str:
     """Nothing, where a study has one point."""
     return "" if label == LONE_LABEL else label
+
+
+def plate_name(*parts: str) -> str:
+    """Of a plate, from words and points' labels."""
+    return "_".join(filter(named, parts))
 
 
 def panels(
@@ -95,8 +102,12 @@ def heading(figure: Figure, label: str) -> None:
         figure.suptitle(plain(label, 70), fontsize=9)
 
 
+def colour_of(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
 def look(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+    return {"color": colour_of(index), "marker": MARKERS[index % len(MARKERS)]}
 
 
 def dots(
@@ -119,8 +130,10 @@ def _tick_label(value: float, _: float) -> str:
 def plain_ticks(*axes: Axis) -> None:
     """For logarithmic axes. One that spans little has too few powers of ten to be read by."""
     for axis in axes:
-        if (ratio := np.divide(*axis.get_view_interval()[::-1])) < 150:
-            marks = (1, 3) if ratio > 30 else (1, 2, 5) if ratio > 6 else range(1, 10)
+        low, high = axis.get_view_interval()
+        ratio = high / low
+        if ratio < 150:
+            marks = next(marks for least, marks in _MARKS_BY_SPAN if ratio > least)
             axis.set_major_locator(LogLocator(subs=marks))
             axis.set_major_formatter(_tick_label)
             axis.set_minor_formatter(NullFormatter())
@@ -129,6 +142,12 @@ def plain_ticks(*axes: Axis) -> None:
 def key_line(axes: Axes, label: str, **style: Any) -> None:
     """An entry in the legend that explains a line style."""
     axes.plot([], [], label=label, color="0.2", **style)
+
+
+def data_first(handles: Iterable[Artist], labels: Iterable[str]) -> tuple[list[Artist], list[str]]:
+    """The entries of a legend, with the points before the lines."""
+    entries = sorted(zip(handles, labels, strict=True), key=lambda entry: not hasattr(entry[0], "has_yerr"))
+    return [handle for handle, _ in entries], [label for _, label in entries]
 
 
 def legend(figure: Figure) -> None:
@@ -142,8 +161,7 @@ def legend(figure: Figure) -> None:
         rows = math.ceil(len(entries) / columns)
         columns = math.ceil(len(entries) / rows)
         figure.set_figheight(figure.get_figheight() + 0.18 * rows)
-        labels = sorted(entries, key=lambda label: not hasattr(entries[label], "has_yerr"))
-        figure.legend([entries[label] for label in labels], labels, loc="outside lower center", ncols=columns)
+        figure.legend(*data_first(entries.values(), entries), loc="outside lower center", ncols=columns)
 
 
 def by(table: pd.DataFrame, column: str = "point") -> list[tuple[Any, pd.DataFrame]]:

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ecosim._typing import Array
-from ecosim.figures.style import JOINED, dots, look, panels
+from ecosim.figures.style import JOINED, colour_of, dots, look, panels
+from ecosim.stats.estimate import SINGLE
 
 INTERVALS = (
     "Bars are standard errors, and pale ones 95% intervals. Open symbols are flagged; the table says why."
@@ -19,36 +20,38 @@ INTERVALS = (
 _INTERVAL_ROOM = 1.5  # times the span of the values and their bars
 
 
+def _widest_gap(ordered: Array) -> float:
+    return float(np.diff(ordered).max() / np.ptp(ordered))
+
+
 def is_logarithmic(values: Any) -> bool:
     """Whether they are spread more evenly on a logarithmic axis."""
     values = np.unique(values)
     if len(values) < 3 or values[0] <= 0 or values[-1] < 4 * values[0]:
         return False
-    return bool(
-        np.diff(np.log(values)).max() / np.ptp(np.log(values)) < np.diff(values).max() / np.ptp(values)
-    )
+    return _widest_gap(np.log(values)) < _widest_gap(values)
 
 
 def set_scale(axes: Axes, which: str, values: Array, wanted: str | None = None) -> None:
     """By default, the one that spreads the values. A logarithmic sweep keeps 0 as its control."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    has_control = bool((values == 0).any()) and not (values < 0).any()
+    has_negative = bool((values < 0).any())
+    has_control = bool((values == 0).any()) and not has_negative
     if not wanted:
-        is_wide = (
-            is_logarithmic(sizes)
-            and not (values < 0).any()
-            and (not has_control or sizes.max() > 50 * sizes.min())
-        )
-        wanted = "linear" if not is_wide else "symlog" if has_control else "log"
+        if has_negative or not is_logarithmic(sizes):
+            wanted = "linear"
+        elif has_control:
+            wanted = "symlog" if sizes.max() > 50 * sizes.min() else "linear"
+        else:
+            wanted = "log"
     elif wanted == "log" and has_control and which == "x":
         wanted = "symlog"
     linear_up_to = 10 ** np.floor(np.log10(sizes.min())) if len(sizes) else 1
     options = {"linthresh": linear_up_to, "linscale": 0.9} if wanted == "symlog" else {}
     (axes.set_xscale if which == "x" else axes.set_yscale)(wanted, **options)
     if wanted == "linear" and which == "x":
-        axes.locator_params(
-            axis="x", integer=bool(len(values) and (values % 1 == 0).all() and np.ptp(values) > 2)
-        )
+        are_whole = len(values) > 0 and (values % 1 == 0).all()
+        axes.locator_params(axis="x", integer=bool(are_whole and np.ptp(values) > 2))
 
 
 def grid_of_panels(count: int) -> tuple[Figure, list[Axes]]:
@@ -59,6 +62,11 @@ def grid_of_panels(count: int) -> tuple[Figure, list[Axes]]:
     return figure, axes[:count]
 
 
+def is_flagged(rows: pd.DataFrame) -> Array:
+    """For more than having one replicate."""
+    return rows["flags"].str.replace(SINGLE, "").str.strip().to_numpy() != ""
+
+
 def values_with_bars(
     axes: Axes, x: ArrayLike, rows: pd.DataFrame, index: int, label: str, **style: Any
 ) -> None:
@@ -67,7 +75,7 @@ def values_with_bars(
     value, error, low, high = rows[["value", "error", "low", "high"]].to_numpy(float).T
     bars = np.where(np.isnan(error), np.nan, np.fmin(error, [value - low, high - value]).clip(0))
     dots(axes, x, value, bars, index, label, **style)
-    flagged = rows["flags"].str.replace("single", "").str.strip().to_numpy() != ""
+    flagged = is_flagged(rows)
     hollow: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "white", "markersize": 4, "zorder": 4}
     axes.plot(x[flagged], value[flagged], **look(index), **hollow)
 
@@ -76,7 +84,7 @@ def intervals(
     axes: Axes, x: ArrayLike, rows: pd.DataFrame, index: int, label: str = "", joined: bool = True
 ) -> None:
     """With the 95% intervals. With few replicates those are vast, and are then cut off at an arrow."""
-    x, colour = np.asarray(x, float), look(index)["color"]
+    x, colour = np.asarray(x, float), colour_of(index)
     values_with_bars(axes, x, rows, index, label, **JOINED if joined else {})
     value = rows["value"].to_numpy(float)
     error = np.nan_to_num(rows["error"].to_numpy(float))

@@ -6,8 +6,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ecosim.analysis.shared.sheets import Tables
+from ecosim.figures.labels import point_label
 from ecosim.figures.slopes import Curve, draw_slopes
-from ecosim.figures.style import Plate, legend, named, pages, panels, plain
+from ecosim.figures.style import Plate, legend, pages, panels
 from ecosim.figures.words import BARS, found, spelt, timed
 from ecosim.models.base import Model
 from ecosim.stats.laws import CUT_OFF, EXPONENTIAL, POWER
@@ -37,18 +38,20 @@ def _text(tables: Tables, point: str) -> str:
 
 def _curve(tables: Tables, label: str, rows: pd.DataFrame) -> Curve:
     point = rows["point"].iloc[0]
-    return Curve(plain(label), rows, _text(tables, point), [found(tables, point, "exponent")])
+    return Curve(label, rows, _text(tables, point), [found(tables, point, "exponent")])
 
 
-def draw_tails(axes: Axes, tables: Tables, curves: list[tuple[str, pd.DataFrame]], xlabel: str) -> None:
-    labelled = [_curve(tables, label if len(curves) > 1 else named(label), rows) for label, rows in curves]
+def draw_tails(
+    axes: Axes, tables: Tables, model: Model, curves: list[tuple[str, pd.DataFrame]], xlabel: str
+) -> None:
+    labelled = [_curve(tables, point_label(label, model), rows) for label, rows in curves]
     draw_slopes(axes, labelled, "time", "density", xlabel)
 
 
 def tail_plates(tables: Tables, model: Model, quantity: str, caption: str) -> Iterator[Plate]:
     for name, curves in pages(tables["histogram"], PER_PLATE):
         figure, (axes,) = panels(height=4)
-        draw_tails(axes, tables, curves, timed(quantity, model))
+        draw_tails(axes, tables, model, curves, timed(quantity, model))
         axes.set(ylabel="probability density")
         legend(figure)
         yield Plate(name, figure, f"{caption} {FITS}")

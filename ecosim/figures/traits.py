@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from ecosim.analysis.shared.sheets import Tables
+from ecosim.figures.labels import point_label
 from ecosim.figures.style import (
-    COLOURS,
     JOINED,
     Plate,
+    colour_of,
     dots,
     key_line,
     legend,
-    named,
     pages,
     panels,
     plain,
@@ -26,19 +26,10 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
         figure, (axes,) = panels(height=3.1)
         one_prior = len({tuple(rows["prior"]) for _, rows in curves}) == 1
         for index, (label, rows) in enumerate(curves):
-            text = plain(named(label) or "selected")
-            dots(
-                axes,
-                rows["k"],
-                rows["density"],
-                rows["error"],
-                index,
-                text,
-                markersize=2.3,
-                **JOINED,
-            )
+            text = point_label(label, model) or "selected"
+            dots(axes, rows["k"], rows["density"], rows["error"], index, text, markersize=2.3, **JOINED)
             axes.plot(
-                rows["k"], rows["prior"], "--", color="0.2" if one_prior else COLOURS[index], linewidth=0.9
+                rows["k"], rows["prior"], "--", color="0.2" if one_prior else colour_of(index), linewidth=0.9
             )
         key_line(axes, "newcomers", linestyle="--")
         traits = ", ".join(

@@ -4,7 +4,7 @@ Stage s solves (1/(GAMMA h) - J) k[s] = f(y + POINTS[s]·k) + MEMORY[s]·k / h. 
 and adding it to the last stage's point gives the solution.
 """
 
-import numpy as np
+from ecosim.kernels.tableau import padded
 
 STAGES, GAMMA = 6, 0.25
 _LAST = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895]
@@ -22,6 +22,5 @@ _MEMORY = [
     [7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616],
     [8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054],
 ]
-POINTS, MEMORY = (
-    np.array([row + [0.0] * (STAGES - len(row)) for row in [[], *rows]]) for rows in (_POINTS, _MEMORY)
-)
+POINTS = padded([[], *_POINTS], STAGES)
+MEMORY = padded([[], *_MEMORY], STAGES)

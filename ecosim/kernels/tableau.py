@@ -3,7 +3,17 @@
 The last row is the solution itself, so its slope serves as the next step's first.
 """
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
+
+from ecosim._typing import Array
+
+
+def padded(rows: Iterable[Sequence[float]], width: int) -> Array:
+    """A triangular tableau, filled up with zeros."""
+    return np.array([[*row, *[0.0] * (width - len(row))] for row in rows])
+
 
 NODES = (0.0, 0.161, 0.327, 0.9, 0.9800255409045097, 1.0, 1.0)
 ROW1 = (0.161,)
@@ -29,7 +39,7 @@ ERROR = (
     0.015151515151515152,
 )
 STAGES = 7
-WEIGHTS = np.array([[*row, *[0.0] * (STAGES - len(row))] for row in ((), ROW1, ROW2, ROW3, ROW4, ROW5, ROW6)])
+WEIGHTS = padded([(), ROW1, ROW2, ROW3, ROW4, ROW5, ROW6], STAGES)
 # The solution within a step, to fourth order. A stage's weight has the powers s to s⁴ of the share s.
 DENSE = np.array(
     [

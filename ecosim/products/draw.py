@@ -39,7 +39,9 @@ def save_noting_fonts(figure: Figure, folder: Path, stem: str) -> tuple[list[Pat
         warnings.filterwarnings("always", "Glyph")
         paths = save(figure, folder, stem)
     codes = (re.match(r"Glyph (\d+)", str(warning.message)) for warning in raised)
-    if not (lacking := "".join(dict.fromkeys(chr(int(found[1])) for found in codes if found))):
+    characters = [chr(int(found[1])) for found in codes if found]
+    lacking = "".join(dict.fromkeys(characters))
+    if not lacking:
         return paths, ""
     remark = f"No installed font has {lacking}, which are drawn as boxes; Noto Sans CJK has most scripts."
     tell(f"warning: in {stem}.pdf: {remark}")

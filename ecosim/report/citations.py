@@ -18,14 +18,15 @@ _PAPERS = {
 }
 
 
+def _paper_of(cls: type) -> str | None:
+    declared = vars(cls)
+    if cls.__module__.startswith("ecosim.") and declared.get("name") in _PAPERS:
+        return _PAPERS[declared["name"]]
+    return declared.get("cite")
+
+
 def citations(models: Iterable[str]) -> list[str]:
     """A plugin's model names its paper as `cite`, and a subclass of a shipped one inherits the paper."""
     classes = (cls for name in models for cls in type(get_model(name)).__mro__)
-    papers = (
-        _PAPERS.get(vars(cls).get("name", ""), vars(cls).get("cite"))
-        if cls.__module__.startswith("ecosim.")
-        else vars(cls).get("cite")
-        for cls in classes
-    )
     own = f"The ecosim developers, {_TITLE}, version {__version__}."
-    return [own, *dict.fromkeys(filter(None, papers))]
+    return [own, *dict.fromkeys(filter(None, map(_paper_of, classes)))]

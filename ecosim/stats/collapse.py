@@ -200,7 +200,8 @@ def _estimates(found: Collapse, dof: float) -> tuple[Estimate, ...]:
 
 
 def _suffices(curves: Curves) -> bool:
-    return len({*curves.sizes}) >= (4 if curves.correction else 2) and len(curves.x) >= 10 + 2 * curves.terms
+    fewest_sizes = 4 if curves.correction else 2
+    return len({*curves.sizes}) >= fewest_sizes and len(curves.x) >= 10 + 2 * curves.terms
 
 
 def _gains(plain: Collapse, fuller: Collapse, dof: float) -> bool:

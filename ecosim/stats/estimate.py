@@ -113,11 +113,15 @@ class Estimate:
             return self.value, self.value
         if math.isnan(self.error):
             return math.nan, math.nan
-        usual, wanted = (self.error and self.error * reach(self.dof, s) for s in (SIGMAS_95, sigmas))
-        below, above = (
-            side - usual + wanted if side >= usual else side * wanted / usual
-            for side in (max(self.value - self.low, 0), max(self.high - self.value, 0))
-        )
+        usual = self.error and self.error * reach(self.dof)
+        wanted = self.error and self.error * reach(self.dof, sigmas)
+
+        def rescaled(side: float) -> float:
+            """A side that is shorter than usual, as a share's near 0, keeps its proportion."""
+            return side - usual + wanted if side >= usual else side * wanted / usual
+
+        below = rescaled(max(self.value - self.low, 0))
+        above = rescaled(max(self.high - self.value, 0))
         return self.value - below, self.value + above
 
     def with_more_data(self, factor: float) -> "Estimate":

@@ -56,10 +56,9 @@ def _steadied(sizes: Array, errors: Array, dof: float | None) -> tuple[Array, fl
     if dof is None:
         scatter = np.log(errors) - np.polyval(np.polyfit(logs, np.log(errors), 1), logs)
         variance = 4 * (scatter @ scatter) / max(len(sizes) - 2, 1)
-        # So few sizes may well hide their scatter, unless they have none.
-        dof = (
-            math.inf if variance < 1e-3 and len(sizes) > 2 else 1 + min(1 / (variance + 1e-9), 2 * len(sizes))
-        )
+        is_exact = variance < 1e-3 and len(sizes) > 2
+        most_dof = 2 * len(sizes)  # so few sizes may well hide their scatter, unless they have none
+        dof = math.inf if is_exact else 1 + min(1 / (variance + 1e-9), most_dof)
     if dof > 30:
         return errors, dof * len(sizes)
     shapes = np.exp(_SCALINGS[:, None] * logs)

@@ -167,7 +167,8 @@ def decay(times: Data, x: Data, replicates: Data) -> Scaling:
     """
     times, x = as_column(times, "times").astype(float), as_column(x, "x").astype(float)
     tables = as_tables(replicates, "replicates")
-    if len(tables) != len(x) or any(table.shape[1:] != times.shape for table in tables) or (times <= 0).any():
+    shapes_match = len(tables) == len(x) and all(table.shape[1:] == times.shape for table in tables)
+    if not shapes_match or (times <= 0).any():
         raise InputError("decay needs positive times, and for each x a table with a column for each time")
     means, errors = np.array([mean_and_error(table) for table in tables]).swapaxes(0, 1)
     resamples = resampled_means(tables, _RESAMPLES).reshape(_RESAMPLES, -1)

@@ -211,7 +211,8 @@ def spectrum(
     if not (as_numbers(spacing, "spacing").ndim == 0 and 0 < spacing < math.inf):
         raise InputError(f"spacing must be one positive number, the time between samples, not {spacing!r}")
     replicates = [values for values in as_series(series) if len(values) >= MIN_SAMPLES]
-    if not (kept := [values for values in replicates if has_spectrum(values) and not is_noise(values)]):
+    kept = [values for values in replicates if has_spectrum(values) and not is_noise(values)]
+    if not kept:
         none = Estimate.none(BELOW_RESOLUTION, NOISE) if replicates else Estimate.none(TOO_FLAT)
         return Spectrum(none, math.nan, math.nan, *np.empty((6, 0)))
     return fit_spectrum(np.array([binned_spectrum(v, spacing) for v in kept]), spacing, fit_from, fit_to)

@@ -163,10 +163,9 @@ def _name(winner: _Candidate, candidates: list[_Candidate]) -> tuple[str, str]:
 
 def _with_doubt(chosen: _Candidate, kin: list[_Candidate]) -> Estimate:
     ordered = [chosen, *(one for one in kin if one is not chosen and one.cost >= chosen.cost)]
-    parts = (
-        np.concatenate([getattr(one, name) for one in ordered]) for name in ("values", "costs", "errors")
-    )
-    values, costs, errors = parts
+    values = np.concatenate([one.values for one in ordered])
+    costs = np.concatenate([one.costs for one in ordered])
+    errors = np.concatenate([one.errors for one in ordered])
     return chosen.estimate().doubted(range_doubt(values, costs, errors, [chosen.narrower]))
 
 
@@ -201,13 +200,10 @@ def fit_tail(histogram: Histogram, fit_from: float | None = None, fit_to: float 
             UNDECIDED, none, math.nan, math.nan, math.nan, none, 0, time, density, fit, slopes, errors
         )
 
-    open_ended = stops == stops[0]
-    candidates = [
-        _Candidate(
-            bins, form, *((starts, stops) if form is laws.PURE else (starts[open_ended], stops[open_ended]))
-        )
-        for form in laws.FORMS
-    ]
+    candidates = []
+    for form in laws.FORMS:
+        allowed = (stops == stops[0]) | (form is laws.PURE)  # only a pure power law may leave out the top
+        candidates.append(_Candidate(bins, form, starts[allowed], stops[allowed]))
     winner = min(candidates, key=lambda one: one.cost)
     law, reason = _name(winner, candidates)
     row, powers = winner.best, [one for one in candidates if one.form.law in (POWER, CUT_OFF)]

@@ -35,7 +35,10 @@ def _columns(runs: Sequence[Run], group: str) -> dict[str, list[Any]]:
 
 
 def _follows(values: list[Any], others: list[list[Any]]) -> bool:
-    return len({*zip(values, *others, strict=True)}) == len({*zip(*others, strict=True)}) if others else False
+    """Whether the other columns fix the value in each row."""
+    if not others:
+        return False
+    return len(set(zip(values, *others, strict=True))) == len(set(zip(*others, strict=True)))
 
 
 def _dimensions(columns: dict[str, list[Any]], derived: Sequence[str]) -> list[str]:

@@ -19,12 +19,16 @@ from ecosim.store.reader import Address
 from ecosim.values.text import from_cell
 
 
+def _if_exists(path: Path) -> Path | None:
+    return path if path.exists() else None
+
+
 def planned_addresses(
     folder: Folder, studies: list[StudyManifest], ended_only: bool = False, lean: bool = False
 ) -> Iterator[Address]:
     """With `ended_only`, runs that no bundle holds yet are taken from their pieces, or else left out."""
     pieces, uses = Pieces(folder) if ended_only else {}, cache(Use)
-    path_of = cache(lambda name: path if (path := folder.bundle(name)).exists() else None)
+    path_of = cache(lambda name: _if_exists(folder.bundle(name)))
     catalogue = cache(lambda: Catalogue(folder))
 
     def find(use: Use, bundle: str, run_id: str) -> Address | None:
@@ -73,7 +77,7 @@ def listed_addresses(folder: Folder) -> tuple[list[Address], list[StudyManifest]
             f"{folder.root} has no runs.csv: give the folder of a campaign that has been started"
         )
     uses = cache(lambda study, case, derived: Use(from_cell(study), from_cell(case), tuple(derived.split())))
-    paths = cache(lambda file: path if (path := folder.root / file).exists() else None)
+    paths = cache(lambda file: _if_exists(folder.root / file))
     stored, addresses = cache(lambda: Catalogue(folder)), []
     with _reading_table(folder) as file:
         for row in csv.DictReader(file):

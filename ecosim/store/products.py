@@ -74,15 +74,12 @@ class Step:
             cls.of(folder, rule, study)._path(name) for rule in ("analyse", "draw") for study, name in wanted
         }
         kept |= {cls.of(folder, "figure")._path(name) for name in figures}
-        records = (
-            path
-            for rule in ("analyse", "draw", "figure")
-            for path in (folder.private / "made").glob(f"{rule}.*")
-        )
-        files = (
-            file for path in records if path not in kept for file in Product(**read_json(path) or {}).files
-        )
-        return [path for file in files if (path := folder.root / file).exists()]
+        files = []
+        for rule in ("analyse", "draw", "figure"):
+            for record in (folder.private / "made").glob(f"{rule}.*"):
+                if record not in kept:
+                    files += [folder.root / file for file in Product(**read_json(record) or {}).files]
+        return [path for path in files if path.exists()]
 
     @staticmethod
     def made_since(folder: Folder, mark: Path) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Container, Iterable
 from pathlib import Path
 from urllib.parse import unquote
 
+import h5py
 import numpy as np
 import pandas as pd
 
@@ -50,12 +51,10 @@ def write_tables(folder: Path, analysis: str, tables: Tables) -> list[Path]:
     return paths
 
 
+def _read_table(group: h5py.Group) -> pd.DataFrame:
+    return pd.DataFrame({unquote(key): hdf5.read_array(column) for key, column in group.items()})
+
+
 def read_tables(path: Path, only: Container[str] | None = None) -> Tables:
     with hdf5.reading(path) as file:
-        return {
-            unquote(name): pd.DataFrame(
-                {unquote(key): hdf5.read_array(column) for key, column in group.items()}
-            )
-            for name, group in file.items()
-            if only is None or name in only
-        }
+        return {unquote(name): _read_table(file[name]) for name in file if only is None or name in only}

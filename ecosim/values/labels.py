@@ -38,10 +38,10 @@ def label_settings(
     for case, values in settings:
         sample = first.setdefault(case, values)
         varying[case].update(name for name in {*values, *sample} if values.get(name) != sample.get(name))
-    brief = {
-        name: {} if in_full else brief_values(values.get(name) for _, values in settings)
-        for name in set().union(*varying.values())
-    }
+    brief: dict[str, dict[str, str]] = defaultdict(dict)
+    if not in_full:
+        for name in set().union(*varying.values()):
+            brief[name] = brief_values(values.get(name) for _, values in settings)
     labels = []
     for case, values in settings:
         shown = {name: show(values[name]) for name in sorted(varying[case] - {*derived}) if name in values}
@@ -76,11 +76,11 @@ def _telling_apart(
 
 
 def _fixed_by(settings: Sequence[Setting], axes: Collection[str]) -> set[str]:
-    places = {_key(values, axes) for _, values in settings}
-    names = settings[0].parameters
-    return {
-        name for name in names if len({_key(values, [*axes, name]) for _, values in settings}) == len(places)
-    }
+    def places_on(names: Collection[str]) -> int:
+        return len({_key(values, names) for _, values in settings})
+
+    places = places_on(axes)
+    return {name for name in settings[0].parameters if places_on([*axes, name]) == places}
 
 
 def is_number(value: object) -> TypeGuard[int | float]:

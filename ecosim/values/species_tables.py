@@ -47,6 +47,11 @@ def _number(cell: str) -> float:
             return math.nan
 
 
+def _with_decimal_point(cell: str) -> str:
+    pointed = cell.replace(",", ".")
+    return pointed if math.isfinite(_number(pointed)) else cell
+
+
 def read_cells(data: bytes) -> list[list[str]]:
     """The lines that are not blank, of a file parted by commas, tabs or semicolons."""
     try:
@@ -61,13 +66,7 @@ def read_cells(data: bytes) -> list[list[str]]:
     )
     cells = [row for row in rows if any(row)]
     if delimiter == ";":  # as spreadsheets write where the decimal mark is a comma
-        return [
-            [
-                cell.replace(",", ".") if math.isfinite(_number(cell.replace(",", "."))) else cell
-                for cell in row
-            ]
-            for row in cells
-        ]
+        return [list(map(_with_decimal_point, row)) for row in cells]
     return cells
 
 

@@ -5,6 +5,7 @@ import json
 import math
 import re
 from collections.abc import Container, Iterable
+from itertools import cycle
 from typing import Any
 
 _LONGEST_VALUE = 2000  # characters
@@ -80,9 +81,9 @@ def split_maths(label: str) -> list[tuple[str, bool]]:
     parts = re.split(r"(?<!\\)\$", label)
     if len(parts) % 2 == 0:
         return [(label.replace(r"\$", "$"), False)]
-    return [
-        (part if n % 2 else part.replace(r"\$", "$"), bool(n % 2)) for n, part in enumerate(parts) if part
-    ]
+    is_maths = cycle([False, True])
+    marked = [(part, maths) for part, maths in zip(parts, is_maths, strict=False) if part]
+    return [(part if maths else part.replace(r"\$", "$"), maths) for part, maths in marked]
 
 
 def typeset(label: str) -> str:

@@ -12,6 +12,7 @@ from ecosim.errors import InputError
 from ecosim.values import describe, to_whole
 from ecosim.values.datafile import FileFault
 
+_MOST_LISTED = 40  # of the allowed names, in a message
 M = TypeVar("M", bound=BaseModel)
 
 
@@ -37,9 +38,8 @@ def match_name(given: object, allowed: Iterable[str], kind: str) -> str:
         return by_case[text]
     close = get_close_matches(text, by_case, n=1)
     hint = f"did you mean {by_case[close[0]]!r}? " if close else ""
-    listed = ("; " if any("," in name for name in names) else ", ").join(names[:40]) + " …" * (
-        len(names) > 40
-    )
+    separator = "; " if any("," in name for name in names) else ", "
+    listed = separator.join(names[:_MOST_LISTED]) + (" …" if len(names) > _MOST_LISTED else "")
     raise KeyFault(str(given), f"unknown {kind} {describe(given)}; {hint}allowed: {listed or 'none'}")
 
 

@@ -57,12 +57,11 @@ def describe(value: object, exact: bool = True, depth: int = 8) -> str:
     if isinstance(value, enum.EnumType):
         return repr(list(value))
     if isinstance(value, tuple | list | set | frozenset | dict) and depth:
-        items = [
-            describe(item, exact, depth - 1) for item in (value.items() if isinstance(value, dict) else value)
-        ]
-        return repr(
-            (getattr(value, "_fields", ()), sorted(items) if isinstance(value, set | frozenset) else items)
-        )
+        parts = value.items() if isinstance(value, dict) else value
+        items = [describe(part, exact, depth - 1) for part in parts]
+        if isinstance(value, set | frozenset):
+            items.sort()
+        return repr((getattr(value, "_fields", ()), items))
     if isinstance(value, CodeType):
         return repr((value.co_code, value.co_names, [describe(item) for item in value.co_consts]))
     if type(value).__module__.startswith("numba.core.types"):

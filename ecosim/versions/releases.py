@@ -122,10 +122,13 @@ def earlier_codes(model: type) -> tuple[Earlier, ...]:
     edited = any(name not in sealed or sealed[name].digest != digest for name, digest in shipped.items())
     subjects = {*shipped, *(vars(cls).get("name") for cls in classes if cls.__module__ in shipped)}
 
-    def reasons(kind: str, later: list[Release]) -> str:
-        declared = ((release.version, item) for release in later for item in getattr(release, kind).items())
+    def reasons(declared: dict[str, Mapping[str, str]]) -> str:
+        """From what each later release has declared."""
         return "; ".join(
-            f"{why} (release {version})" for version, (what, why) in declared if what in subjects
+            f"{why} (release {version})"
+            for version, about in declared.items()
+            for subject, why in about.items()
+            if subject in subjects
         )
 
     found = {}
@@ -137,7 +140,7 @@ def earlier_codes(model: type) -> tuple[Earlier, ...]:
             code = today.digest(table)
         later = RELEASES[place + 1 :]
         if code != today.digest(computing_module) and code not in found:
-            found[code] = Earlier(
-                release.version, code, reasons("wrong", later), reasons("new_paths", later), edited
-            )
+            wrong = reasons({one.version: one.wrong for one in later})
+            new_path = reasons({one.version: one.new_paths for one in later})
+            found[code] = Earlier(release.version, code, wrong, new_path, edited)
     return tuple(found.values())

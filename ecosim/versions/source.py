@@ -107,9 +107,8 @@ def _constants(tree: ast.Module) -> dict[str, object]:
         match statement:
             case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, ast.expr() as value):
                 with suppress(ValueError, TypeError):
-                    if bindings[name] == 1 and isinstance(
-                        literal := ast.literal_eval(value), int | float | str
-                    ):
+                    literal = ast.literal_eval(value)
+                    if bindings[name] == 1 and isinstance(literal, int | float | str):
                         found[name] = literal
     return found
 

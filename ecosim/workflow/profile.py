@@ -34,17 +34,19 @@ class Profile(NamedTuple):
     settings: SbatchSettings
 
 
+def _value(given: object) -> object:
+    if isinstance(given, str) and given.startswith(("'", '"')):
+        given = given.strip("'\"")
+    return int(str(given)) if str(given).isdecimal() else given
+
+
 def _mapping(given: Any) -> dict[str, Any]:
     """A profile may also write it as a list of `key=value`."""
-    if not isinstance(given, dict):
-        given = dict(
-            str(item).partition("=")[::2] for item in ([given] if isinstance(given, str) else given or ())
-        )
-    values = {
-        name: value.strip("'\"") if isinstance(value, str) and value[:1] in "'\"" else value
-        for name, value in given.items()
-    }
-    return {name: int(value) if str(value).isdecimal() else value for name, value in values.items()}
+    if isinstance(given, dict):
+        return {name: _value(value) for name, value in given.items()}
+    items = [given] if isinstance(given, str) else given or ()
+    parts = (str(item).partition("=") for item in items)
+    return {name: _value(value) for name, _, value in parts}
 
 
 def profile_keys(name: str | None) -> dict[str, Any]:
@@ -54,17 +56,18 @@ def profile_keys(name: str | None) -> dict[str, Any]:
     from snakemake.cli import get_profile_dir
 
     path = find_profile(name)
-    if not (found := [path] if path.is_file() else (get_profile_dir(str(path)) or ())[1:]):
+    _, file = (None, path) if path.is_file() else get_profile_dir(str(path)) or (None, None)
+    if not file:
         raise InputError(f"there is no profile {name}; `ecosim init --slurm` writes one")
     try:
-        given = yaml.safe_load(Path(found[0]).read_bytes())
+        given = yaml.safe_load(Path(file).read_bytes())
     except yaml.YAMLError as error:
-        raise InputError(f"{found[0]} is not valid YAML: {error}") from None
+        raise InputError(f"{file} is not valid YAML: {error}") from None
     if not isinstance(given, dict):
-        raise InputError(f"{found[0]} must be a mapping of `key: value` lines")
+        raise InputError(f"{file} must be a mapping of `key: value` lines")
     for key, reason in _IMPOSSIBLE.items():
         if given.get(key) and not (key == "shared-fs-usage" and "input-output" in given[key]):
-            raise InputError(f"ecosim cannot honour `{key}` in {found[0]}, since {reason}")
+            raise InputError(f"ecosim cannot honour `{key}` in {file}, since {reason}")
     return given
 
 

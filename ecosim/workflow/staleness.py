@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 _NOTHING = "(?!)"  # a pattern that no name fits
 
 
+def _exists_since(path: Path, moment: float) -> bool:
+    return path.exists() and path.stat().st_mtime <= moment
+
+
 class Staleness:
     """Only the main Snakemake has a forecast. One that runs a single job needs no inputs for it."""
 
@@ -60,11 +64,12 @@ class Staleness:
         """A pattern for the studies and analyses that the rule serves."""
         if not (forecast := self._unforced):
             return "[^/]+" if rule == "figure" else "[^/]+/[^/]+"
-        names = [
-            re.escape(name.partition("/")[2])
-            for name, step in forecast.steps.items()
-            if name.startswith(f"{rule}/") and large == (rule == "analyse" and step.study in forecast.large)
-        ]
+        names = []
+        for name, step in forecast.steps.items():
+            its_rule, _, product = name.partition("/")
+            is_large = its_rule == "analyse" and step.study in forecast.large
+            if product and its_rule == rule and is_large == large:
+                names.append(re.escape(product))
         return "|".join(names) or _NOTHING
 
     def inputs(self, name: str) -> list[str]:
@@ -75,8 +80,4 @@ class Staleness:
         if name != "verdict":
             files[self._start.order(name)] = step.is_stale
         latest = time.time() if step.is_stale or not step.output.exists() else step.output.stat().st_mtime
-        return [
-            file
-            for file, is_stale in files.items()
-            if is_stale or (Path(file).exists() and Path(file).stat().st_mtime <= latest)
-        ]
+        return [file for file, is_stale in files.items() if is_stale or _exists_since(Path(file), latest)]

@@ -59,9 +59,9 @@ class Sheets:
         self.estimate(point, quantity, Estimate.none(reason, *flags))
 
     def tables(self) -> Tables:
-        tables = {
-            table: pd.concat([*self._joined[table], *([_join(blocks)] if blocks else [])], ignore_index=True)
-            for table, blocks in self._blocks.items()
-        }
+        tables = {}
+        for table, blocks in self._blocks.items():
+            rest = [_join(blocks)] if blocks else []
+            tables[table] = pd.concat(self._joined[table] + rest, ignore_index=True)
         latest = [table_of(self._estimates)] if self._estimates or not self._earlier_estimates else []
         return tables | {"estimates": pd.concat([*self._earlier_estimates, *latest], ignore_index=True)}

@@ -47,10 +47,7 @@ class Sweep(NamedTuple):
 
     @property
     def errors(self) -> Array:
-        """To fit by. That of a drifting value reflects its whole interval."""
-        return np.array(
-            [(e.high - e.low) / 2 / reach(e.dof) if DRIFTING in e.flags else e.error for e in self.estimates]
-        )
+        return np.array([_error_to_fit_by(found) for found in self.estimates])
 
     @property
     def dof(self) -> float:
@@ -62,12 +59,22 @@ class Sweep(NamedTuple):
         return found.noted(f"from values flagged {', '.join(flags)}", *flags) if flags else found
 
 
+def _error_to_fit_by(found: Estimate) -> float:
+    """That of a drifting value reflects its whole interval."""
+    if DRIFTING in found.flags:
+        return (found.high - found.low) / 2 / reach(found.dof)
+    return found.error
+
+
 def between(values: Array, low: float | None, high: float | None) -> Array:
-    return (values >= (-np.inf if low is None else low)) & (values <= (np.inf if high is None else high))
+    low = -np.inf if low is None else low
+    high = np.inf if high is None else high
+    return (low <= values) & (values <= high)
 
 
 def _listed(names: Sequence[str] | str | None) -> list[str]:
-    return [name.removeprefix(f"{SUMMARY}.") for name in ([names] if isinstance(names, str) else names or ())]
+    names = [names] if isinstance(names, str) else names
+    return [name.removeprefix(f"{SUMMARY}.") for name in names or ()]
 
 
 def of_quantities(study: StudyView, options: Options) -> list[str]:

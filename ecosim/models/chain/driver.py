@@ -29,9 +29,8 @@ def in_order(cells: Array) -> Array:
 def _in_lanes(values: Array, fill: float, size: int) -> Array:
     count = size // LANES + 1
     cells = np.full((count + 1, LANES), fill)
-    cells[:-1] = (
-        np.pad(values, (0, count * LANES - len(values)), constant_values=fill).reshape(LANES, count).T
-    )
+    padded = np.pad(values, (0, count * LANES - len(values)), constant_values=fill)
+    cells[:-1] = padded.reshape(LANES, count).T
     return cells
 
 
@@ -50,16 +49,16 @@ def advance(
     p: ChainParameters, state: State, columns: dict[str, dict[str, Column]], until: float = np.inf
 ) -> Chunk:
     clock, end = state["clock"][0], p.warmup + p.duration
-    n, k = state["n"], state["k"] = aligned(state["n"]), aligned(state["k"])
+    n = state["n"] = aligned(state["n"])
+    k = state["k"] = aligned(state["k"])
     due = p.snapshot_times[clock["snapshots"] :][:1]
     stop = int(min(end, until, int(clock["time"]) + _CHUNK_WORK // (p.N + 20), *due))
     out = kernel.Output(
         *(np.empty(2 * max(p.N, 1 << 15), row_dtype(columns[name])) for name in kernel.Output._fields)
     )
     rules = kernel.Rules(p.N, p.mutation_rate, p.threshold, p.warmup, p.sample_every)
-    kernel.advance(
-        n, k, state["born"], np.empty(p.N, np.int64), state["rng"], rules, out, state["clock"], stop
-    )
+    dying = np.empty(p.N, np.int64)
+    kernel.advance(n, k, state["born"], dying, state["rng"], rules, out, state["clock"], stop)
     records = {
         "events": rows(out.events, clock["event_rows"]),
         "mutations": rows(out.mutations, clock["mutation_rows"]),

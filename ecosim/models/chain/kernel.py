@@ -40,7 +40,8 @@ def _step(n: Array, k: Array, threshold: float) -> bool:
         predator, predator_k = load(n, i + LANES), load(k, i + LANES)
         new = own + own * (own_k * prey * (one - own) - predator_k * predator)
         store(n, i, new)
-        prey, own, own_k, lowest = own, predator, predator_k, smaller(new, lowest)
+        lowest = smaller(new, lowest)
+        prey, own, own_k = own, predator, predator_k
     return any_below(lowest, splat(threshold))
 
 
@@ -89,6 +90,11 @@ def _sample(n: Array, k: Array, size: int, clock: Record, row: Record) -> None:
     clock.series_rows += 1
 
 
+@inline
+def _has_room(clock: Record, out: Output) -> bool:
+    return 2 * max(clock.event_rows, clock.mutation_rows, clock.series_rows) < len(out.events)
+
+
 @kernel
 def advance(
     n: Array,
@@ -107,11 +113,10 @@ def advance(
     store(k, (len(k) - 1) * LANES, shift_down(load(k, 0), splat(0.0)))
     if not clock.next_mutation:
         clock.next_mutation = clock.time + 1 + failures_before_success(rng, scale)
-    while clock.time < stop and 2 * max(clock.event_rows, clock.mutation_rows, clock.series_rows) < len(
-        out.events
-    ):
+    while clock.time < stop and _has_room(clock, out):
         next_sample = rules.warmup + (clock.samples + 1) * rules.sample_every
-        time, pause, fell = clock.time, min(stop, next_sample, clock.next_mutation), False
+        pause = min(stop, next_sample, clock.next_mutation)
+        time, fell = clock.time, False
         while time < pause and not fell:
             fell = _step(n, k, rules.threshold)
             time += 1

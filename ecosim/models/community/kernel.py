@@ -169,11 +169,9 @@ def _is_too_stiff(core: Core) -> bool:
 @inline
 def _next_sample(core: Core) -> float:
     rules, taken = core.rules, core.clock[0].samples
-    return (
-        math.inf
-        if taken >= rules.samples
-        else min(rules.warmup + (taken + 1) * rules.sample_every, rules.end)
-    )
+    if taken >= rules.samples:
+        return math.inf
+    return min(rules.warmup + (taken + 1) * rules.sample_every, rules.end)
 
 
 @routine

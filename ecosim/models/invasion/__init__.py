@@ -112,7 +112,8 @@ class Invasion(Model[InvasionParameters]):
         return Outcome({}, summary | {f"share_{name}": count / p.draws for name, count in counts.items()})
 
     def doubts(self, p: InvasionParameters) -> dict[str, str]:
-        if p.interactions is None or np.allclose(matrix := np.array(p.interactions), matrix.T, 1e-9, 0):
+        matrix = np.array(p.interactions or [[0]])
+        if np.allclose(matrix, matrix.T, rtol=1e-9, atol=0):
             return {}
         i, j = np.unravel_index(np.abs(matrix - matrix.T).argmax(), matrix.shape)
         entries = f"entry ({i}, {j}) is {matrix[i, j]:g}, and ({j}, {i}) is {matrix[j, i]:g}"

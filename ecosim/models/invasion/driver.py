@@ -40,12 +40,13 @@ def _invade(p: InvasionParameters, rng: Array, count: int) -> tuple[Array, ...]:
     draws = np.arange(count)
     matrices = np.zeros((count, size + 1, size + 1))
     logs, fell = np.zeros((2, count, size + 1))
-    competition, status = p.resident_competition, np.zeros(count, np.int64)
+    status = np.zeros(count, np.int64)
+    competition = p.resident_competition
     if p.interactions is not None:
-        matrices[:, :-1, :-1], competition = p.interactions, -1.0
-    if not kernel.draw_residents(
-        growth[:-1], competition, rng, matrices, logs, np.zeros((size, size)), np.zeros(size)
-    ):
+        matrices[:, :-1, :-1] = p.interactions
+        competition = -1.0  # on which the kernel draws no matrix
+    factors, x = np.zeros((size, size)), np.zeros(size)
+    if not kernel.draw_residents(growth[:-1], competition, rng, matrices, logs, factors, x):
         raise RunFailedError(
             f"a bounded search found no community in which these {size} residents coexist with the "
             "slowest grower rarest; lower resident_competition, or use fewer residents"
@@ -57,8 +58,10 @@ def _invade(p: InvasionParameters, rng: Array, count: int) -> tuple[Array, ...]:
         raise RunFailedError(
             "the residents do not coexist under the given interactions, so none can be invaded"
         )
-    matrices[:, -1], logs[:, -1] = p.invader_competition, math.log(p.inoculum)
-    matrices[draws, -1, weakest], matrices[:, -1, -1] = matrices[draws, weakest, weakest], -1 / growth[-1]
+    logs[:, -1] = math.log(p.inoculum)
+    matrices[:, -1] = p.invader_competition
+    matrices[draws, -1, weakest] = matrices[draws, weakest, weakest]  # as one of its parent's kind
+    matrices[:, -1, -1] = -1 / growth[-1]
     matrices[:, :, -1] = matrices[:, -1]
     settle(new_lanes(size + 1), growth, matrices, logs, fell, status, limits)
     return matrices, before, _exp(logs), fell, status

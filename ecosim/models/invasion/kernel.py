@@ -29,7 +29,9 @@ def _coexist(matrix: Array, growth: Array, size: int, factors: Array, x: Array) 
         for j in range(i + 1, size):
             x[i] -= factors[i, j] * x[j]
         x[i] /= factors[i, i]
-        rarest, slowest = i if x[i] < x[rarest] else rarest, min(slowest, growth[i])
+        if x[i] < x[rarest]:
+            rarest = i
+        slowest = min(slowest, growth[i])
     return x[rarest] > 0 and growth[rarest] == slowest
 
 

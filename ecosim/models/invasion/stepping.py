@@ -35,9 +35,23 @@ class Lanes(NamedTuple):
 
 
 def new_lanes(size: int) -> Lanes:
-    shapes = (*[(size, size)] * 2, *[(size,)] * 4, (size, STAGES), *[()] * 3)
-    reals = (aligned_zeros(BLOCKS, *shape, WIDE) for shape in shapes)
-    return Lanes._make([*reals, np.zeros((BLOCKS, WIDE), int), np.zeros(BLOCKS, int)])
+    def reals(*shape: int) -> Array:
+        return aligned_zeros(BLOCKS, *shape, WIDE)
+
+    return Lanes(
+        matrix=reals(size, size),
+        factors=reals(size, size),
+        log=reals(size),
+        point=reals(size),
+        x=reals(size),
+        rates=reals(size),
+        slopes=reals(size, STAGES),
+        step=reals(),
+        time=reals(),
+        tries=reals(),
+        draws=np.zeros((BLOCKS, WIDE), int),
+        busy=np.zeros(BLOCKS, int),
+    )
 
 
 @inline

@@ -53,11 +53,11 @@ def _allows_single(p: NetworkParameters) -> bool:
 def _steppers(p: NetworkParameters, species: Species, lump: Array) -> tuple[Stepper, Stepper | None]:
     """For any step, and for short ones where `max_wait` forces them. The two share their work arrays."""
     adaptive, width, real = p.is_adaptive, len(species.trait), species.lean.dtype
-    most = p.N // _SPECIES_PER_REPAIR * (adaptive and p.N >= 10 * _SPECIES_PER_REPAIR)
+    repairs_pay = adaptive and p.N >= 10 * _SPECIES_PER_REPAIR
+    most = p.N // _SPECIES_PER_REPAIR if repairs_pay else 0
+    row_length = width + 2 * WIDE  # the odd vector keeps rows off the same cache sets
     work = (
-        aligned_zeros(
-            ROWS, width + 2 * WIDE, dtype=real
-        ),  # the odd vector keeps rows off the same cache sets
+        aligned_zeros(ROWS, row_length, dtype=real),
         aligned_zeros(width + WIDE, dtype=real),
         np.zeros(tableau.STAGES + 2),
         np.zeros(p.N + 1, np.int32),
@@ -80,9 +80,9 @@ def _nursery(p: NetworkParameters) -> Nursery:
 
 def _views(state: State) -> tuple[Species, Graph]:
     state.update({name: aligned(state[name]) for name in Species._fields})
-    return Species(*(state[name] for name in Species._fields)), Graph(
-        *(state[name] for name in Graph._fields)
-    )
+    species = Species._make(state[name] for name in Species._fields)
+    graph = Graph._make(state[name] for name in Graph._fields)
+    return species, graph
 
 
 def _cliques(state: State) -> Cliques | None:

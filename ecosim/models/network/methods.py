@@ -6,6 +6,7 @@ import numpy as np
 
 from ecosim._typing import Array
 from ecosim.kernels import tableau
+from ecosim.kernels.tableau import padded
 
 
 class Method(NamedTuple):
@@ -15,11 +16,7 @@ class Method(NamedTuple):
 
 
 def _method(rows: list[list[float]], errors: list[float], dense: list[list[float]]) -> Method:
-    weights, *padded = (
-        np.array([[*row, *[0.0] * (width - len(row))] for row in table])
-        for table, width in ((rows, tableau.STAGES), ([errors], tableau.STAGES), (dense, 4))
-    )
-    return Method(weights, padded[0][0], padded[1])
+    return Method(padded(rows, tableau.STAGES), padded([errors], tableau.STAGES)[0], padded(dense, 4))
 
 
 LONG = Method(tableau.WEIGHTS, np.array(tableau.ERROR), tableau.DENSE)

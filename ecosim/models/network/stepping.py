@@ -25,6 +25,7 @@ from ecosim.models.network.repair import (
 from ecosim.models.network.species import CROWDING, WEIGHT, Species
 
 STIFF = 2.0  # a species' own damping, times the step
+_UNMENDABLE = 8.0  # the error given to a step with too many failures to mend, which halves the next
 
 
 class Stepper(NamedTuple):
@@ -153,8 +154,9 @@ def take_step(
     for place in range(int(stepper.saved[0, 0]), 0, -1):
         rows[0, int(stepper.saved[place, 0])] = stepper.saved[place, 1]
     stepper.saved[0, 0], system.prey[0], system.prey[EATEN_FIRST] = 0, first, eaten
-    if not has_room:
-        error = max(
-            error, (worst if not len(stepper.held) and worst > 1 else 8.0) if system.adaptive else math.inf
-        )
+    if not has_room and not system.adaptive:
+        error = max(error, math.inf)
+    elif not has_room:
+        is_plain_miss = not len(stepper.held) and worst > 1
+        error = max(error, worst if is_plain_miss else _UNMENDABLE)
     return error, worst, work

@@ -191,9 +191,9 @@ def drop_links(links: Links, moved_to: Array, count: int, first_dead: int) -> in
     kept, span = 0, count + 1
     while span > 1:  # bisect for the first link that can touch a dead species
         half = span >> 1
-        kept += half * (
-            max(peek(links.eater, kept + half - 1), peek(links.prey, kept + half - 1)) < first_dead
-        )
+        last = kept + half - 1
+        younger = max(peek(links.eater, last), peek(links.prey, last))
+        kept += half * (younger < first_dead)
         span -= half
     for place in range(kept, count):
         eater, prey = moved_to[peek(links.eater, place)], moved_to[peek(links.prey, place)]

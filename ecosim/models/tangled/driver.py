@@ -23,20 +23,26 @@ from ecosim.models.tangled.reproduction import Diet
 _FOUNDERS = 100
 _BY_SPECIES = (*Species._fields, "last_child")
 _CHUNK_WORK = 20_000_000
-_CLOCK = np.dtype(
-    [(name, "i8") for name in ("time", "size", "linked", "links", "parents", "total", "stored_at")]
-    + [
-        (name, "i8")
-        for name in ("event_rows", "arrival_rows", "series_rows", "extinctions", "extinction_size")
-    ]
-    + [(name, "i8") for name in ("events", "samples", "next_mutant", "mutations_left")]
-    + [(name, "f8") for name in ("producers", "consumers", "diversity", "richness")]
+_COUNTS = (
+    *("time", "size", "linked", "links", "parents", "total", "stored_at"),
+    *("event_rows", "arrival_rows", "series_rows", "extinctions", "extinction_size"),
+    *("events", "samples", "next_mutant", "mutations_left"),
 )
+_SUMS = ("producers", "consumers", "diversity", "richness")
+_CLOCK = np.dtype([(name, "i8") for name in _COUNTS] + [(name, "f8") for name in _SUMS])
+# What the models that lack a parameter amount to.
+_WHERE_ABSENT = {
+    "capacity": "infinite",
+    "resource": 0.0,
+    "connectance": 1.0,
+    "producer_share": 0.0,
+    "efficiency": 1.0,
+    "max_interaction": 1.0,
+}
 
 
 def _world(p: TangledParameters, seed: Array) -> World:
-    values = {"capacity": "infinite", "resource": 0.0, "connectance": 1.0, "producer_share": 0.0}
-    values |= {"efficiency": 1.0, "max_interaction": 1.0} | p.model_dump()
+    values = _WHERE_ABSENT | p.model_dump()
     if values["capacity"] == "infinite":
         values["capacity"] = math.inf
     kind = community.MODEL_B if isinstance(p, ModelBParameters) else community.MODEL_A
@@ -75,8 +81,10 @@ def rebuild(p: TangledParameters, state: State, without: Any = (), new_rate: boo
     """Work out the species' traits afresh, and have the kernel link them again."""
     world, clock = _world(p, state["seed"]), state["clock"]
     kept = np.delete(np.arange(clock["size"][0]), np.asarray(without, int))
-    for column in (species := _part(state, Species)):
-        column[: len(kept)], column[len(kept) :] = column[kept], 0
+    species = _part(state, Species)
+    for column in species:
+        column[: len(kept)] = column[kept]
+        column[len(kept) :] = 0
     kernel.express_all(world, species, len(kept))
     clock["size"], clock["linked"], clock["links"] = len(kept), 0, 0
     if new_rate:
@@ -113,9 +121,12 @@ def run_until(
     events, arrivals, series = (
         np.empty(capacity, row_dtype(columns[n])) for n in ("events", "arrivals", "series")
     )
-    length, state["lanes"] = len(state["heads"]), aligned(state["lanes"])
+    length = len(state["heads"])
+    state["lanes"] = aligned(state["lanes"])
     parents, *rows_of_diet = aligned_zeros(len(Diet._fields), length + WIDE)  # each on other cache sets
     diet = Diet._make([*rows_of_diet, aligned_zeros(LANES, length + WIDE)])
+    hints = np.zeros(8 << length.bit_length(), np.uint32)
+    brood = kernel.Brood(parents, moved_to=np.arange(length, dtype=np.int32), hints=hints)
     status = kernel.advance(
         _world(p, state["seed"]),
         _part(state, Species),
@@ -123,9 +134,7 @@ def run_until(
         new_dice(state["rng"], state["lanes"]),
         _part(state, kernel.Mutants),
         diet,
-        kernel.Brood(
-            parents, np.arange(length, dtype=np.int32), np.zeros(8 << length.bit_length(), np.uint32)
-        ),
+        brood,
         kernel.Rules(p.warmup, stop, p.sample_every, p.min_peak),
         kernel.Output(events, arrivals, series, state["lifetimes"]),
         state["clock"],
@@ -136,13 +145,15 @@ def run_until(
         raise RunFailedError(
             f"the population passed 1e9 in generation {clock['time']}; set a finite capacity"
         )
-    for short in {kernel.NEEDS_SPECIES: _BY_SPECIES, kernel.NEEDS_LINKS: Links._fields}.get(status, ()):
-        state[short] = np.pad(state[short], (0, len(state[short])))
-    return {
+    too_short = {kernel.NEEDS_SPECIES: _BY_SPECIES, kernel.NEEDS_LINKS: Links._fields}
+    for name in too_short.get(status, ()):
+        state[name] = np.pad(state[name], (0, len(state[name])))
+    records = {
         "events": rows(events, clock["event_rows"]),
         "arrivals": rows(arrivals, clock["arrival_rows"]),
         "series": rows(series, clock["series_rows"]),
-    }, diet.chance[: clock["size"]]
+    }
+    return records, diet.chance[: clock["size"]]
 
 
 def between_generations(state: State) -> bool:
@@ -157,7 +168,8 @@ def describe(p: TangledParameters, state: State, min_count: int = 1) -> dict[str
     species = Species._make(state[name][chosen] for name in Species._fields)
     if _world(p, state["seed"]).kind == community.MODEL_A:
         low, high = (np.pad(words, (0, -len(words) % WIDE)) for words in (species.low, species.high))
-        community.fill_random_matrix(low, high, matrix := np.zeros((len(species.low), len(low))))
+        matrix = np.zeros((len(species.low), len(low)))
+        community.fill_random_matrix(low, high, matrix)
         matrix = matrix.T[: len(matrix)]
     else:
         eater, prey, strength = (state[name][: clock["links"]] for name in Links._fields)

@@ -130,7 +130,8 @@ def _mutate(
         place = find(species, size, hints, genome)
         species.heads[U(parent)] -= 1
         species.heads[U(place)] += 1
-        species.genome[U(size)], hints[slot(hints, genome)] = genome, place
+        species.genome[U(size)] = genome  # which counts only if it is new
+        hints[slot(hints, genome)] = place
         size += place == size
     for i in range(clock.size, size, WIDE):
         store(species.born, i, splat_wide(species.born, clock.time))
@@ -193,13 +194,15 @@ def _bury(
                 continue
             kept = first_dead = first + lowest_bit(U(dead))
         while dead:
-            i, dead = first + lowest_bit(U(dead)), dead & (dead - 1)
+            i = first + lowest_bit(U(dead))
+            dead &= dead - 1
             moved_to[U(i)] = -1
             if recording:
                 _record_death(species, U(i), rules, clock, out)
         living &= -1 << max(first_dead - first, 0)
         while living:
-            i, living = first + lowest_bit(U(living)), living & (living - 1)
+            i = first + lowest_bit(U(living))
+            living &= living - 1
             moved_to[U(i)] = kept
             move(world, species, i, kept)
             kept += 1
@@ -213,7 +216,8 @@ def _bury(
 @inline
 def _link(world: World, species: Species, links: Links, clock: Record) -> bool:
     """Link the newborn. Returns False if the list of links is full, as `_mutate` does."""
-    young, count = clock.size if world.kind == MODEL_A else clock.linked, clock.links
+    young = clock.size if world.kind == MODEL_A else clock.linked
+    count = clock.links
     while young < clock.size and count + young + WIDE <= len(links.eater):
         count = list_elders(world, species, links, count, young)
         young += 1
@@ -244,12 +248,9 @@ def _sample(counts: Array, uptakes: Array, clock: Record, series: Array) -> None
         consumer_sum += n_log_n * (not is_producer)
     row = series[clock.series_rows]
     diversity = _diversity(producers + consumers, producer_sum + consumer_sum)
-    row.time, row.richness, row.population, row.diversity = (
-        clock.time,
-        clock.size,
-        producers + consumers,
-        diversity,
-    )
+    row.time = clock.time
+    row.richness = clock.size
+    row.population, row.diversity = producers + consumers, diversity
     row.producer_population, row.producer_diversity = producers, _diversity(producers, producer_sum)
     row.consumer_population, row.consumer_diversity = consumers, _diversity(consumers, consumer_sum)
     row.extinctions, row.extinction_size = clock.extinctions, clock.extinction_size
@@ -289,16 +290,12 @@ def advance(
         if not _link(world, species, links, clock):
             return NEEDS_LINKS
         set_chances(world, species, clock.size, links, clock.links, diet)
-        budget -= (8 + (clock.size >> 2) * (world.kind == MODEL_A)) * clock.size + clock.links
+        pairs = (clock.size >> 2) * clock.size if world.kind == MODEL_A else 0  # it hashes every pair
+        budget -= 8 * clock.size + pairs + clock.links
         # Half of each buffer is enough for any one generation.
-        full = 2 * max(clock.event_rows, clock.arrival_rows) > len(out.events)
-        if (
-            clock.time == rules.stop
-            or not clock.size
-            or budget < 0
-            or full
-            or clock.series_rows == len(out.series)
-        ):
+        is_full = 2 * max(clock.event_rows, clock.arrival_rows) > len(out.events)
+        is_full |= clock.series_rows == len(out.series)
+        if clock.time == rules.stop or not clock.size or budget < 0 or is_full:
             return PAUSED
         clock.time += 1
         _reproduce(world, species, dice, diet, brood, mutants, clock)

@@ -103,9 +103,8 @@ def _holling(
         grazing = fma(load(n, i), eta, grazing)
     _spread(links, count, power, False, appetite if adaptive else n, sums)
     for i in range(0, size, LANES):
-        store(
-            available, i, (load(n, i) * load(n, i) if adaptive else load(n, i)) / (_collect(sums, i) + _TINY)
-        )
+        offered = load(n, i) * load(n, i) if adaptive else load(n, i)
+        store(available, i, offered / (_collect(sums, i) + _TINY))
     _spread(links, count, 2 * power, True, available, sums)
     resource = world.resource / (total(grazing) + _TINY)
     for i in range(0, size, LANES):
