@@ -29,6 +29,12 @@ def desk(tmp_path):
         yield desk
 
 
+@pytest.fixture
+def one_core(desk):
+    """For tests in which MPI plays no part."""
+    desk.cores = 1
+
+
 @pytest.fixture(scope="module")
 def shared_desk(tmp_path_factory):
     with Desk(tmp_path_factory.mktemp("shared")) as desk:

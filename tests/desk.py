@@ -73,7 +73,7 @@ def chain_study(**keys):
 
 class Desk(contextlib.AbstractContextManager):
     def __init__(self, root, bin=BIN, cores=2):
-        """With one core, a campaign starts no MPI, which saves a quarter of a small one's time."""
+        """With one core, a campaign starts no MPI, which saves a quarter of a small one's work."""
         self.root, self.bin, self.cores, self.started = root, bin, cores, []
         self.folder = root / "results" / "c"
         self.environment = dict(os.environ)

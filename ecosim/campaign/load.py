@@ -115,12 +115,15 @@ def campaign_name(path: Path) -> str:
 
 
 def screen_campaign(path: Path) -> str:
-    """The campaign's name, after the checks that take no time. It leaves the warnings to `load_campaign`."""
+    """The campaign's name, after the checks that take no time. It leaves the warnings to `load_campaign`.
+
+    It loads no plugin, and so looks at no study of a campaign that has one.
+    """
     with redirect_stderr(io.StringIO()), files_from(_home(path)):
         name, _, nodes = _read_top(path)
-        _read_plugins(nodes.get("plugins"))
-        for draft in _draft_studies(nodes["studies"]):
-            draft.design.points(_SCREENED_POINTS)
+        if "plugins" not in nodes:
+            for draft in _draft_studies(nodes["studies"]):
+                draft.design.points(_SCREENED_POINTS)
     return name
 
 

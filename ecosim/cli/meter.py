@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ecosim._messages import count, time_span
 from ecosim.campaign.progress import started_runs
 from ecosim.errors import LaunchError
-from ecosim.runner.job import Job
+from ecosim.runner.job import estimated_seconds
 from ecosim.store.folder import Folder
 from ecosim.store.pieces import Pieces
 from ecosim.store.products import Step
@@ -70,8 +70,7 @@ class Meter(AbstractContextManager["Meter"]):
         is_ours = planned and planned.launcher and planned.launcher["pid"] == owner
         if not planned or not is_ours or planned.number <= self._round:
             return
-        jobs = (Job.read(self.folder, name) for name in planned.jobs)
-        self._jobs = {job.bundle: {item.spec.run_id: item.seconds for item in job.items} for job in jobs}
+        self._jobs = {name: estimated_seconds(self.folder, name) for name in planned.jobs}
         self._launch, self._initial_work = planned, self._work()[1]
         self._round, self._first, self._most_work = planned.number, None, 0.0
         runs = sum(map(len, self._jobs.values()))

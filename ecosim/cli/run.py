@@ -78,7 +78,6 @@ def _supervise(snakemake: Snakemake, folder: Folder, meter: Meter) -> int:
     deadline = time.monotonic() + _SAVING_SECONDS
     while process.is_alive() and time.monotonic() < deadline:
         time.sleep(0.05)
-    process.kill()
     return caught[0]
 
 
@@ -86,23 +85,22 @@ def _written(path: Path) -> int | None:
     return path.stat().st_mtime_ns if path.exists() else None
 
 
-def _look(snakemake: Snakemake, call: Call, folder: Folder, request: Request) -> int:
+def _look(call: Call, folder: Folder, request: Request) -> int:
     """For a dry run and its like, which make no results folder."""
     with tempfile.TemporaryDirectory() as spare:
         elsewhere = None if request.works_inside else (Path(spare), folder.root)
         variables = request.variables() | usable_cache(Path(spare))
-        snakemake.start(call.arguments(elsewhere), variables, is_captured=False)
-        return snakemake.wait()
+        with Snakemake(call.arguments(elsewhere), variables, is_captured=False) as snakemake:
+            return snakemake.wait()
 
 
-def _work(snakemake: Snakemake, call: Call, folder: Folder, request: Request) -> int:
+def _work(call: Call, folder: Folder, request: Request) -> int:
     presence.refuse_if_owned(folder)
     refuse_foreign(folder)
     variables = request.variables() | usable_cache(folder.private / "cache")
     log = folder.logs / f"snakemake-{datetime.now():%Y%m%d-%H%M%S}.log"
     before = _written(folder.report)
-    with Meter(folder) as meter:
-        snakemake.start(call.arguments(), variables, is_captured=True)
+    with Snakemake(call.arguments(), variables, is_captured=True) as snakemake, Meter(folder) as meter:
         relay = _Relay(snakemake.output, meter, log)
         relay.start()
         stopped_by = _supervise(snakemake, folder, meter)
@@ -127,15 +125,13 @@ def run_campaign(
     if str(source).startswith("-"):
         raise InputError("give the campaign file first, and Snakemake's options after it")
     call = read_call(cores, options)
-    with Snakemake() as snakemake:
-        folder = Folder.of(results, screen_campaign(source))
-        request = Request(
-            parent=os.getpid(),
-            works_inside=not call.only_looks or (not call.is_dry and folder.root.exists()),
-            defaults=call.defaults,
-            campaign=str(source.absolute()),
-            results=str(folder.root.parent),
-            ranks=ranks,
-        )
-        act = _look if call.only_looks else _work
-        return act(snakemake, call, folder, request)
+    folder = Folder.of(results, screen_campaign(source))
+    request = Request(
+        parent=os.getpid(),
+        works_inside=not call.only_looks or (not call.is_dry and folder.root.exists()),
+        defaults=call.defaults,
+        campaign=str(source.absolute()),
+        results=str(folder.root.parent),
+        ranks=ranks,
+    )
+    return _look(call, folder, request) if call.only_looks else _work(call, folder, request)

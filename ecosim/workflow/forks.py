@@ -46,14 +46,15 @@ def _preload(modules: list[str]) -> None:
                 import_module(module)
 
 
-def _carry_out(call: _Call) -> None:
+def _carry_out(call: _Call, line: socket.socket) -> None:
+    line.close()  # so that callers notice if the server dies
     signal.signal(signal.SIGINT, signal.default_int_handler)
     os.environ.update(call.environment | _SETTINGS)
     sys.path[:] = call.path
     call.function(*call.arguments)
 
 
-def _accept(caller: socket.socket) -> _Child | None:
+def _accept(caller: socket.socket, line: socket.socket) -> _Child | None:
     """The caller sends a call, or else the names of modules to import."""
     with caller.makefile("rb") as stream:
         request = pickle.load(stream)
@@ -61,7 +62,7 @@ def _accept(caller: socket.socket) -> _Child | None:
         caller.close()
         _preload(request)
         return None
-    process = get_context("fork").Process(target=_carry_out, args=(request,))
+    process = get_context("fork").Process(target=_carry_out, args=(request, line))
     process.start()
     return _Child(process, caller)
 
@@ -88,7 +89,7 @@ def serve(line: socket.socket) -> None:
             _, descriptors, _, _ = socket.recv_fds(line, 1, 1)
             if not descriptors:
                 os._exit(0)
-            if child := _accept(socket.socket(fileno=descriptors[0])):
+            if child := _accept(socket.socket(fileno=descriptors[0]), line):
                 children[child.process.sentinel] = child
 
 
@@ -115,8 +116,8 @@ class ForkServer:
         ours, theirs = socket.socketpair()
         with theirs:
             # Without -P, a user's file in the start folder could hide a module.
-            script = f"import socket, {__name__} as forks; forks.serve(socket.socket(fileno=0))"
-            self._process = subprocess.Popen([sys.executable, "-P", "-c", script], stdin=theirs.fileno())
+            script = f"import socket, {__name__} as f; f.serve(socket.socket(fileno={theirs.fileno()}))"
+            self._process = subprocess.Popen([sys.executable, "-P", "-c", script], pass_fds=[theirs.fileno()])
         return ours
 
     def _hand_over(self, caller: socket.socket) -> None:

@@ -75,6 +75,8 @@ class Launch:
 
         start = self.files
         if self.steps.is_main:
+            if number == 1:
+                steps.warm_up(self.steps.forecast.modules)
             campaign = self.steps.forecast.campaign
             self.steps.forecast.forget_plan()
         else:
@@ -92,8 +94,6 @@ class Launch:
             yield
 
     def plan_round(self, number: str, variable: str) -> None:
-        if number == "1" and self.steps.is_main:
-            steps.warm_up(self.steps.forecast.modules)
         with self._planning():
             # Snakemake fails a job whose input is newer than its output.
             os.utime(self.files.frozen, _LONG_AGO)

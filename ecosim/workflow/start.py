@@ -4,23 +4,17 @@ import os
 import sys
 from contextlib import AbstractContextManager
 from multiprocessing import get_context
-from multiprocessing.connection import Connection
-from pathlib import Path
-from typing import NamedTuple
 
 from ecosim._messages import tell_warnings
 from ecosim._startup import exit_now, quick_imports
-from ecosim.campaign.decoding import PIPED
 
 
-class _Orders(NamedTuple):
-    words: list[str]
-    variables: dict[str, str]
-    piped: dict[Path, bytes]
-    is_captured: bool
-
-
-def _run_snakemake(words: list[str]) -> None:
+def _run(words: list[str], variables: dict[str, str], output: int | None) -> None:
+    if output is not None:
+        os.dup2(output, sys.stdout.fileno())
+        os.dup2(output, sys.stderr.fileno())
+    os.environ.update(variables)
+    tell_warnings(False)
     with quick_imports():
         import pandas  # noqa: F401, which Snakemake and the steps both need
 
@@ -39,41 +33,20 @@ def _run_snakemake(words: list[str]) -> None:
         exit_now(end.code)
 
 
-def _await_orders(line: Connection, parents_end: Connection, output: int) -> None:
-    parents_end.close()
-    try:
-        orders: _Orders = line.recv()
-    except (EOFError, KeyboardInterrupt):
-        exit_now()
-    if orders.is_captured:
-        os.dup2(output, sys.stdout.fileno())
-        os.dup2(output, sys.stderr.fileno())
-    os.environ.update(orders.variables)
-    PIPED.update(orders.piped)
-    tell_warnings(False)
-    _run_snakemake(orders.words)
-
-
 class Snakemake(AbstractContextManager["Snakemake"]):
-    """Its process is forked at once, before any plugin or thread is there, and waits to be started."""
+    """It starts at once, from a process that must have no other thread and no user's code."""
 
-    def __init__(self) -> None:
+    def __init__(self, words: list[str], variables: dict[str, str], is_captured: bool) -> None:
+        """If it `is_captured`, all that it prints goes to `output`."""
         reading, writing = os.pipe()
-        theirs, self._line = get_context("fork").Pipe(duplex=False)
-        self.process = get_context("fork").Process(target=_await_orders, args=(theirs, self._line, writing))
+        arguments = (words, variables, writing if is_captured else None)
+        self.process = get_context("fork").Process(target=_run, args=arguments)
         self.process.start()
-        theirs.close()
         os.close(writing)
         self.output = os.fdopen(reading, encoding="utf-8", errors="replace")
 
     def __exit__(self, *_: object) -> None:
-        self._line.close()
-        self.process.kill()  # it is alive only if it was never started, or if this process has failed
-        self.process.join()
-
-    def start(self, words: list[str], variables: dict[str, str], is_captured: bool) -> None:
-        """If it `is_captured`, all that it prints goes to `output`."""
-        self._line.send(_Orders(words, variables, PIPED, is_captured))
+        self.process.kill()  # which does nothing if it has ended
 
     @property
     def pid(self) -> int:

@@ -1,6 +1,7 @@
 """Runs the steps after the simulations. Each is forked from a process that has done the slow imports."""
 
 import os
+import re
 import sys
 from collections.abc import Iterable
 from importlib import import_module
@@ -14,6 +15,7 @@ from ecosim.store.presence import await_reports
 from ecosim.store.products import Step
 from ecosim.workflow.forks import ForkServer
 
+_WORTH_SHARING = re.compile(r"ecosim(\.[a-z]\w*)+|scipy\.[a-z]\w*|numba")
 server = ForkServer()
 
 
@@ -45,8 +47,12 @@ def main(folder: Folder, name: str) -> None:
 
 
 def warm_up(modules: Iterable[str]) -> None:
-    """The imports then overlap with the start of the simulations."""
-    server.preload([__name__, *modules])
+    """The imports then overlap with the start of the simulations.
+
+    Each step loads the plugins itself, so the server also gets what this process has loaded for them.
+    """
+    loaded = [name for name in list(sys.modules) if _WORTH_SHARING.fullmatch(name)]
+    server.preload([__name__, *loaded, *modules])
 
 
 def run_step(folder: Folder, name: str) -> None:

@@ -228,6 +228,7 @@ def test_a_campaign_of_a_community_equals_fresh_runs_and_follows_an_edit(desk):
         assert contents(run) == contents(ecosim.simulate("web", replicate=run.replicate, **run.parameters))
     text = (desk.root / "web.py").read_text()
     (desk.root / "web.py").write_text(text.replace("p.z / 2", "p.z / 3"))
+    desk.write({"s": study | {"analyses": ["summary"]}}, plugins=["web.py"])
     assert desk.run() == 12
 
 

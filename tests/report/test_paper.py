@@ -19,6 +19,7 @@ from PIL import Image
 import ecosim
 from ecosim.campaign.figures import check_labels
 from ecosim.campaign.load import load_campaign
+from ecosim.cli.single import simulate_to_file
 from ecosim.errors import InputError
 from ecosim.figures import latex
 from ecosim.report import archive
@@ -152,7 +153,8 @@ def test_show_draws_one_run_or_lists_the_choices(finished):
     ids=lambda settings: settings.split()[0],
 )
 def test_show_draws_every_model(desk, settings):
-    desk.ecosim("simulate", *settings.split(), "-o", "one.h5")
+    model, *words = settings.split()
+    simulate_to_file(model, words, desk.root / "one.h5", seed=None, replicate=None, plugins=[])
     desk.ecosim("show", "one.h5", "--to", target := "run.html" if "community" in settings else "run.png")
     assert (desk.root / target).stat().st_size > 5000
     assert b"http" not in (desk.root / target).read_bytes() or target == "run.png"

@@ -8,6 +8,7 @@ import time
 import pytest
 from desk import PLUGINS, ROOT, assert_as_if_fresh, chain_study, edit
 
+pytestmark = pytest.mark.usefixtures("one_core")
 WALKER = {"plugins": [str(PLUGINS / "walker.py")]}
 KERNEL = """
 from ecosim.kernels.jit import kernel

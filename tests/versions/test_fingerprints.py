@@ -59,7 +59,7 @@ def write(folder, loading):
 
 
 def numbered(text, number):
-    return re.sub(r"\b(mine|helper|per)\b", rf"\g<0>{number}", text)
+    return re.sub(r"\b(mine|helper|per|table)\b", rf"\g<0>{number}", text)
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +71,7 @@ def around_an_edit(tmp_path_factory):
     for number, (loading, file) in enumerate(LOADINGS.values()):
         (folder := root / f"way{number}").mkdir()
         write(folder, loading)
-        for path in list(folder.iterdir()):
+        for path in sorted(folder.iterdir()):
             (folder / numbered(path.name, number)).write_text(numbered(path.read_text(), number))
             path.unlink()
         edited.append(folder / numbered(file, number))

@@ -39,7 +39,7 @@ def test_rounds_give_the_same_runs_on_any_ranks_and_after_a_kill(desk, tmp_path_
         assert [run.run_id for run in other.load()] == [run.run_id for run in desk.load()]
 
 
-def test_runs_that_keep_failing_end_the_rounds(desk):
+def test_runs_that_keep_failing_end_the_rounds(desk, one_core):
     desk.write({"s": {"model": "walker", "parameters": {"fault": "raises"}, "replicates": RULE}}, **WALKER)
     assert desk.run(code=1) == 3 and "ZeroDivisionError" in desk.said
 

@@ -14,9 +14,11 @@ PARENT, INCLUDING = re.findall(
 )
 
 
-def walk(desk, replicates, **keys):
+def walk(desk, replicates, ranks=1, **keys):
     shutil.copy(PLUGINS / "walker.py", desk.root)
-    desk.write({"s": {"model": "walker", "replicates": replicates, **keys}}, plugins=["walker.py"])
+    desk.write(
+        {"s": {"model": "walker", "replicates": replicates, **keys}}, plugins=["walker.py"], ranks=ranks
+    )
 
 
 def snakemake(desk, *words, code=0):
@@ -65,7 +67,7 @@ def test_a_users_rule_reruns_when_the_grid_grows_and_only_then(desk, text, lines
 
 
 def test_rounds_need_no_hooks(desk):
-    walk(desk, {"until": "end", "absolute": 1e-9, "min": 2, "max": 5})
+    walk(desk, {"until": "end", "absolute": 1e-9, "min": 2, "max": 5}, ranks=2)
     snakemake(desk, "all", *SNAKEFILE, "--no-hooks")
     assert len(pd.read_csv(desk.folder / "runs.csv")) == 5
     assert "Nothing to be done" in snakemake(desk, *SNAKEFILE)
@@ -104,7 +106,7 @@ def test_snakemakes_options_do_what_its_manual_says(desk):
 
 
 def test_a_profile_counts_from_the_environment_and_beside_config(desk):
-    walk(desk, 4)
+    walk(desk, 4, ranks=2)
     (desk.root / "site").mkdir()
     (desk.root / "site/config.yaml").write_text(
         "config: [ranks=1]\ndefault-resources: {runtime: 30 * attempt}"

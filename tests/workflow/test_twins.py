@@ -9,6 +9,7 @@ from desk import ROOT, assert_as_if_fresh, edit
 import ecosim
 from ecosim.campaign.load import load_campaign
 
+pytestmark = pytest.mark.usefixtures("one_core")
 HIT = {"changes": [{"at": "1e3", "remove": "most_abundant"}, {"at": 1500, "set": {"z": 3}}]}
 NETWORK = {"model": "network", "parameters": {"N": 30, "warmup": 100, "duration": 2000}, "replicates": 2}
 
