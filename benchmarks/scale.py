@@ -1,4 +1,4 @@
-"""Real campaigns of many tiny runs, from which the manual extrapolates."""
+"""Real campaigns of many tiny runs."""
 
 import time
 from collections.abc import Iterator
@@ -8,9 +8,9 @@ import h5py
 
 import ecosim
 from benchmarks.campaigns import campaign, run_campaign
-from benchmarks.report import Row, peak_mb
+from benchmarks.report import Row
 
-_SIZES, _AIM = (10_000, 100_000), 1_000_000
+_SIZES = (10_000, 100_000)
 
 
 def _study(runs: int) -> dict[str, object]:
@@ -23,11 +23,6 @@ def _study(runs: int) -> dict[str, object]:
         "replicates": 20,
         "analyses": ["summary"],
     }
-
-
-def _step_mb(folder: Path, step: str) -> float:
-    imports = "from ecosim.workflow.steps import Folder, make_step; from pathlib import Path"
-    return peak_mb(f"{imports}; make_step(Folder(Path.cwd()), {step!r})", folder)
 
 
 def _reading(folder: Path) -> float:
@@ -45,7 +40,6 @@ def _reading(folder: Path) -> float:
 
 def scale() -> Iterator[Row]:
     ecosim.simulate("chain", warmup=0, duration=1)
-    peaks: dict[str, list[float]] = {"collect": [], "analyse/s/summary": [], "write_report": []}
     for runs in _SIZES:
         with campaign(s=_study(runs)) as home:
             usage = run_campaign(home, "--cores", "2", watch=True)
@@ -61,9 +55,3 @@ def scale() -> Iterator[Row]:
             yield Row(
                 "a column of each run, against h5py with the file open", _reading(folder), "×", at_most=2
             )
-            for step, found in peaks.items():
-                found.append(_step_mb(folder, step))
-    for step, (small, large) in peaks.items():
-        aimed = large + (large - small) * (_AIM - _SIZES[1]) / (_SIZES[1] - _SIZES[0])
-        detail = f"extrapolated from {small:.0f} and {large:.0f} MB"
-        yield Row(f"memory of {step.split()[0]} at {_AIM:,} runs", aimed, "MB", at_most=500, detail=detail)

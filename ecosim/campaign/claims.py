@@ -7,6 +7,7 @@ from typing import Self
 from ecosim.campaign.document import Node, blame
 from ecosim.campaign.keys import Claim, read_keys
 from ecosim.campaign.study import Study
+from ecosim.registry import get_model
 from ecosim.values.labels import LONE_LABEL, Labels
 from ecosim.values.validation import match_name
 
@@ -39,6 +40,17 @@ def _read_point(
     return None
 
 
+def _share_streams(study: Study, one: str | None, other: str | None) -> bool:
+    """Whether two points draw the same random numbers, as twins do."""
+    neutral = {*get_model(study.model).parameters.stream_neutral, "changes"}
+    streams = [
+        {name: value for name, value in point.parameters.items() if name not in neutral}
+        for point in study.view().planned
+        if point.label in (one, other)
+    ]
+    return len(streams) == 2 and streams[0] == streams[1]
+
+
 def read_claims(node: Node | None, studies: list[Study]) -> list[Claim]:
     claims, by_name = [], {study.name: study for study in studies}
     labels_of = cache(lambda study, analysis: _Spellings.of(by_name[study], analysis))
@@ -51,6 +63,11 @@ def read_claims(node: Node | None, studies: list[Study]) -> list[Claim]:
             analysis, quantity = find_quantity(study.name, claim.quantity)
         labels = labels_of(study.name, analysis)
         points = {key: _read_point(claim, key, item, nodes.get(key), labels) for key in ("point", "minus")}
+        if points["minus"] and _share_streams(study, points["point"], points["minus"]):
+            nodes["minus"].warn(
+                "the two points share their random numbers, so the error of this difference may be far "
+                "too large. The analysis `response` compares twins in pairs"
+            )
         found = {"study": study.name, "quantity": f"{analysis}.{quantity}"}
         claims.append(claim.model_copy(update=found | points))
     return claims

@@ -24,6 +24,11 @@ def is_stream(path: Path) -> bool:
     return path.absolute().parts[1:3] in (("dev", "stdin"), ("dev", "fd")) or path.match("/proc/*/fd/*")
 
 
+def home_of(path: Path) -> Path:
+    """The folder from which the names in a file count. A stream's is in full, since Snakemake leaves it."""
+    return Path.cwd() if is_stream(path) else path.parent
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     if (data := PIPED.get(path.absolute())) is None:
         try:

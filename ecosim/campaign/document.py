@@ -20,7 +20,7 @@ from pydantic.fields import FieldInfo
 from ecosim._messages import tell
 from ecosim._paths import user_path
 from ecosim.campaign import limits
-from ecosim.campaign.decoding import NOT_UTF8, UNREADABLE, is_stream, read_text
+from ecosim.campaign.decoding import NOT_UTF8, UNREADABLE, home_of, read_text
 from ecosim.errors import InputError
 from ecosim.values.slips import doubt
 from ecosim.values.validation import KeyFault, match_name
@@ -86,7 +86,7 @@ class Node:
 
     def path(self) -> Path:
         """From the folder of the file that names it."""
-        return user_path(self.value.replace("\\", "/"), Path() if is_stream(self.file) else self.file.parent)
+        return user_path(self.value.replace("\\", "/"), home_of(self.file))
 
     def entries(self) -> dict[str, "Node"]:
         if self.value is not None and not isinstance(self.value, dict):

@@ -11,7 +11,7 @@ from ecosim._paths import file_name
 from ecosim.campaign import limits
 from ecosim.campaign.analyses import read_analyses
 from ecosim.campaign.claims import read_claims
-from ecosim.campaign.decoding import is_stream
+from ecosim.campaign.decoding import home_of, is_stream
 from ecosim.campaign.document import Node, blame, read_document
 from ecosim.campaign.figures import Figure, FigureReader
 from ecosim.campaign.keys import CampaignKeys, Claim, StudyKeys, read_keys
@@ -105,10 +105,6 @@ def _read_top(path: Path) -> tuple[str, CampaignKeys, dict[str, Node]]:
     return name, settings, nodes
 
 
-def _home(path: Path) -> Path:
-    return Path() if is_stream(path) else path.parent
-
-
 def campaign_name(path: Path) -> str:
     with redirect_stderr(io.StringIO()):
         return _read_top(path)[0]
@@ -119,7 +115,7 @@ def screen_campaign(path: Path) -> str:
 
     It loads no plugin, and so looks at no study of a campaign that has one.
     """
-    with redirect_stderr(io.StringIO()), files_from(_home(path)):
+    with redirect_stderr(io.StringIO()), files_from(home_of(path)):
         name, _, nodes = _read_top(path)
         if "plugins" not in nodes:
             for draft in _draft_studies(nodes["studies"]):
@@ -131,7 +127,7 @@ def load_campaign(path: Path) -> Campaign:
     """Raises InputError, with the file, line and key, for anything that is not allowed."""
     name, settings, nodes = _read_top(path)
     plugins = _read_plugins(nodes.get("plugins"))
-    with files_from(_home(path)) as data:
+    with files_from(home_of(path)) as data:
         drafts = _draft_studies(nodes["studies"])
         studies = [draft.expand() for draft in drafts]
         claims = read_claims(nodes.get("claims"), studies)

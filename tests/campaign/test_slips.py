@@ -2,12 +2,13 @@
 
 import io
 import json
+import shutil
 import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
-from desk import BIN
+from desk import BIN, PLUGINS
 
 from ecosim import InputError
 from ecosim.campaign.load import load_campaign
@@ -106,9 +107,12 @@ def test_ordinary_files_are_read(read, tmp_path, capsys):
 def test_a_campaign_from_a_pipe_runs_and_a_tilde_is_the_home_folder(desk):
     desk.environment["HOME"] = str(desk.root / "home")
     command = [BIN / "ecosim", "run", "/dev/stdin", "--results=~/out"]
-    text = b"{name: piped, studies: {s: {model: may, parameters: {N: 5}}}}"
+    shutil.copy(PLUGINS / "walker.py", desk.root)
+    (desk.root / "t.csv").write_text("case,rows\nfew,2\n")
+    text = b"{name: piped, plugins: [walker.py], studies: {s: {model: walker, table: t.csv}}}"
     subprocess.run(command, input=text, cwd=desk.root, env=desk.environment, check=True)
     assert (desk.root / "home/out/piped/report.html").exists() and not (desk.root / "~").exists()
+    assert {"walker.py", "t.csv"} < {path.name for path in desk.root.glob("home/out/piped/source/*")}
 
 
 def test_what_has_no_effect_gets_a_warning(read, tmp_path, capsys):

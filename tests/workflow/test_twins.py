@@ -58,6 +58,15 @@ def test_changes_may_be_a_grid_or_a_cell_of_a_table(desk):
     }
 
 
+@pytest.mark.parametrize(("other", "warns"), [(HIT, True), ({"tolerance": 1e-5}, True), ({"z": 3}, False)])
+def test_a_claim_on_the_difference_of_twins_gets_a_warning(desk, capsys, other, warns):
+    claim = {"statement": "x", "study": "s", "quantity": "summary.mean_prey", "point": "b", "minus": "a"}
+    load_campaign(
+        desk.write({"s": NETWORK | {"cases": {"a": {}, "b": other}}}, claims=[claim | {"above": 0}])
+    )
+    assert ("share their random numbers" in capsys.readouterr().err) == warns
+
+
 @pytest.mark.parametrize(
     ("cases", "analysis", "cause"),
     [
