@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+import warm
 import yaml
 
 import ecosim
@@ -20,6 +21,7 @@ import ecosim
 ROOT = Path(__file__).parent.parent
 BIN = Path(sys.executable).parent
 PLUGINS = ROOT / "tests" / "plugins"
+LONGEST_SECONDS = 900  # for any command
 
 
 def tool(name):
@@ -77,6 +79,7 @@ class Desk(contextlib.AbstractContextManager):
         self.root, self.bin, self.cores, self.started = root, bin, cores, []
         self.folder = root / "results" / "c"
         self.environment = dict(os.environ)
+        self._usual_environment = dict(self.environment)
 
     def __exit__(self, *_):
         for process in self.started:
@@ -108,18 +111,17 @@ class Desk(contextlib.AbstractContextManager):
 
     def call(self, program, *words, code=0):
         """Returns all that the command printed."""
-        options = {
-            "cwd": self.root,
-            "env": self.environment,
-            "stdout": subprocess.PIPE,
-            "stderr": subprocess.STDOUT,
-        }
-        done = subprocess.run(
-            [self.bin / program, *map(str, words)], **options, text=True, timeout=900, check=False
-        )
-        assert done.returncode == code, done.stdout
-        assert "Traceback" not in done.stdout, done.stdout
-        return done.stdout
+        command = [str(self.bin / program), *map(str, words)]
+        if command[0] == str(BIN / "ecosim") and self.environment == self._usual_environment:
+            ending, said = warm.run(command, self.root, LONGEST_SECONDS)
+        else:
+            output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+            place = {"cwd": self.root, "env": self.environment}
+            done = subprocess.run(command, **place, **output, timeout=LONGEST_SECONDS, check=False)
+            ending, said = done.returncode, done.stdout
+        assert ending == code, said
+        assert "Traceback" not in said, said
+        return said
 
     def ecosim(self, *words, code=0):
         return self.call("ecosim", *words, code=code)

@@ -44,7 +44,7 @@ def waiting(desk):
 
 def own_copy(desk):
     shutil.copytree(ROOT / "ecosim", desk.root / "src/ecosim")
-    for name in ("Snakefile", "workflow"):
+    for name in ("Snakefile", "workflow", "profiles"):
         (desk.root / "src" / name).symlink_to(ROOT / name)
     desk.environment["PYTHONPATH"] = str(desk.root / "src")
     return desk.root / "src/ecosim"
