@@ -1,5 +1,5 @@
 # From the clone's top folder:  conda env create -f envs/environment.yaml
-# Conda gives Python and MPI. On a cluster, drop mpich and use the site's MPI: see docs/cluster.md.
+# Conda gives Python and MPI. On a cluster, drop mpich and use the site's MPI: see docs/guides/cluster.md.
 name: ecosim
 channels: [conda-forge, nodefaults]
 dependencies:

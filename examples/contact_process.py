@@ -46,13 +46,15 @@ def evolve(full: Array, sites: Array, memories: Array, rng: Array, spread: float
         while time < 1:
             place, fate = int(uniform(rng) * count), uniform(rng) * (1 + spread)
             site = sites[place]
-            other = (site + (1 if fate < 1 + spread / 2 else size - 1)) % size
+            other = site + (1 if fate < 1 + spread / 2 else -1)
+            other += size * (other < 0) - size * (other == size)  # around the ring, faster than by %
             if fate < 1:
                 count -= 1
                 full[site], sites[place] = False, sites[count]
-            elif not full[other]:
-                full[other], sites[count] = True, other
-                count += 1
+            else:
+                sites[count] = other  # which joins the list only if it was empty
+                count += not full[other]
+                full[other] = True
             if not count:
                 memory = int(uniform(rng) * MEMORIES)
                 for site in range(size):
@@ -95,14 +97,8 @@ class ContactProcess(Changing[ContactParameters]):
     def advance_until(self, p: ContactParameters, state: State, stop: float) -> Chunk:
         now, end = state["time"][0], p.warmup + p.duration
         times = np.arange(now, int(min(now + 1 + 2 * 10**6 // p.N, end, stop))) + 1
-        evolve(
-            state["full"],
-            state["sites"],
-            state["memories"],
-            state["rng"],
-            p.spread,
-            densities := np.empty(len(times)),
-        )
+        densities = np.empty(len(times))
+        evolve(state["full"], state["sites"], state["memories"], state["rng"], p.spread, densities)
         kept = (times > p.warmup) & ((times - p.warmup) % p.sample_every == 0)
         state["time"] += len(times)
         state["sums"] += np.rint(densities[kept] * p.N).sum(), kept.sum()  # whole, so in any order alike

@@ -21,6 +21,7 @@ import ecosim
 ROOT = Path(__file__).parent.parent
 BIN = Path(sys.executable).parent
 PLUGINS = ROOT / "tests" / "plugins"
+STARTER_RUNS = range(114 + 12 * 6, 114 + 12 * 12 + 1)  # of `ecosim init`: 12 points take 6 to 12 replicates
 LONGEST_SECONDS = 900  # for any command
 
 

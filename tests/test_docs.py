@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from desk import ROOT, tool
+from desk import ROOT, STARTER_RUNS, tool
 
 import ecosim
 from docs import generate, refresh
@@ -36,6 +36,7 @@ def examples(language):
 def started(shared_desk):
     shared_desk.ecosim("init")
     shared_desk.ecosim("run", "campaign.yaml")
+    assert len(ecosim.load(shared_desk.root / "results/campaign")) in STARTER_RUNS
     return shared_desk
 
 

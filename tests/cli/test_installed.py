@@ -1,5 +1,6 @@
 """ecosim outside its clone, and with a researcher's own model."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -7,14 +8,21 @@ import sys
 import pandas as pd
 import pytest
 import tutorial
-from desk import BIN, ROOT, Desk
+from desk import BIN, ROOT, STARTER_RUNS, Desk, edit
 
 pytestmark = pytest.mark.verify
-STARTER_RUNS = range(114 + 12 * 6, 114 + 12 * 12 + 1)  # 12 points take from 6 to 12 replicates
 
 
 def uv(*words):
     subprocess.run([BIN / "uv", "--quiet", *words], check=True, cwd=ROOT.parent)
+
+
+def init_with_short_runs(desk):
+    """The tests of the manual run this campaign at its full length."""
+    desk.environment.pop("PYTHONDONTWRITEBYTECODE", None)  # so only the modules in use are compiled, once
+    desk.ecosim("init", "c.yaml")
+    edit(desk.root / "c.yaml", "{warmup: 1e4, duration: 2e4}", "{warmup: 500, duration: 1000}")
+    edit(desk.root / "c.yaml", "{sample_every: 10}", "{sample_every: 10, warmup: 500, duration: 5000}")
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -30,21 +38,12 @@ def test_init_and_run_do_the_main_job_in_a_new_environment(tmp_path, source):
         else f"git+{ROOT.as_uri()}"
     )
     uv("venv", "--python", sys.executable, home / "env")
-    uv(
-        "pip",
-        "install",
-        "--python",
-        home / "env/bin/python",
-        "--compile-bytecode",
-        "-c",
-        ROOT / "envs/requirements.txt",
-        package,
-    )
+    uv("pip", "install", "--python", home / "env/bin/python", "-c", ROOT / "envs/requirements.txt", package)
     with Desk(home, home / "env/bin") as desk:
         desk.environment["PATH"] = "/usr/bin:/bin"
         if source == "git":  # hide any MPI that this machine has
             desk.environment["MPI4PY_LIBMPI"] = "absent.so"
-        desk.ecosim("init", "c.yaml")
+        init_with_short_runs(desk)
         assert desk.run() in STARTER_RUNS
         assert desk.said.splitlines()[-1] == f"Report: {desk.folder / 'report.html'}"
         assert ("pip install mpich" in desk.said) == (source == "git")
@@ -61,10 +60,10 @@ def test_the_conda_file_gives_an_environment_that_runs_on_two_ranks(tmp_path):
     clone, env = tmp_path / "clone", tmp_path / "env"  # a clone, since conda writes beside the file
     subprocess.run(["git", "clone", "--quiet", ROOT, clone], check=True)
     create = ["micromamba", "create", "--yes", "--quiet", "--prefix", env, "--file", "envs/environment.yaml"]
-    subprocess.run(create, check=True, cwd=clone)
+    subprocess.run(create, check=True, cwd=clone, env=os.environ | {"PIP_COMPILE": "false"})
     with Desk(tmp_path, env / "bin") as desk:
         desk.environment["PATH"] = f"{env / 'bin'}:/usr/bin:/bin"
-        desk.ecosim("init", "c.yaml")
+        init_with_short_runs(desk)
         assert desk.run() in STARTER_RUNS and "in a world of 2" in desk.job_log()
 
 

@@ -26,6 +26,7 @@ class Case(NamedTuple):
     flagged: tuple[float, float] = (0, 0.15)  # bounds on the share of trials with a flag
     or_flag: bool = False  # whether a flag excuses a miss
     ideal: float | None = None  # the Cramér-Rao error with five replicates
+    part: str = ""  # of what `estimate` gives. Cases with the same `estimate` share their trials
 
 
 def cramer_rao(law, truth, noise):
@@ -169,15 +170,13 @@ def scaling_cases(name, shape, correction=0.0, **options):
     sizes, x = (part.ravel() for part in np.meshgrid(32 * 2.0 ** np.arange(5), np.linspace(1.7, 2.3, 13)))
     truths = sizes**-0.25 * shape((x - 2.03) * sizes**0.5) * (1 + correction / sizes)
 
-    def case(quantity, truth):
-        def estimate(rng, replicates):
-            return getattr(
-                stats.scaling(sizes, x, *averaged(rng, truths, 0.02 * truths, replicates)), quantity
-            )
+    def fit(rng, replicates):
+        return stats.scaling(sizes, x, *averaged(rng, truths, 0.02 * truths, replicates))
 
-        return Case("scaling", f"{name}: {quantity}", truth, estimate, 0.1, **options)
-
-    return [case("critical", 2.03), case("height_exponent", 0.25), case("width_exponent", 0.5)]
+    return [
+        Case("scaling", f"{name}: {part}", truth, fit, 0.1, part=part, **options)
+        for part, truth in {"critical": 2.03, "height_exponent": 0.25, "width_exponent": 0.5}.items()
+    ]
 
 
 RAMP = np.linspace(0, 1, 1000, endpoint=False)
@@ -198,12 +197,8 @@ def onset_cases(name, rise, exponent, **options):
         return p[2] + p[1] * np.log(distance - p[0]) + sum(p[3:]) * (distance - p[0])
 
     least = cramer_rao(law, [0, exponent, 0] + [0] * (not is_pure), np.full(9, 0.03 / np.sqrt(5)))
-    yield Case(
-        "onset", f"{name}: critical point", 2, lambda *d: fit(*d).critical, 0.02, ideal=least[0], **options
-    )
-    yield Case(
-        "onset", f"{name}: exponent", exponent, lambda *d: fit(*d).exponent, 0.3, ideal=least[1], **options
-    )
+    yield Case("onset", f"{name}: critical point", 2, fit, 0.02, ideal=least[0], part="critical", **options)
+    yield Case("onset", f"{name}: exponent", exponent, fit, 0.3, ideal=least[1], part="exponent", **options)
 
 
 def decaying(rng, replicates):
@@ -229,7 +224,7 @@ def least_decay_error():
 
 
 def branching(rng, replicates):
-    """The share of 5,000 Poisson branching processes that live. It falls as 1/t at a mean of 1."""
+    """The share of 20,000 Poisson branching processes that live. It falls as 1/t at a mean of 1."""
     times, means = 2 ** np.arange(2, 9), 1 + np.linspace(-0.013, 0.017, 6)
     sizes, alive = np.ones((6, replicates, 20_000), int), []
     where = np.arange(sizes.size) // sizes.shape[-1]
@@ -238,7 +233,7 @@ def branching(rng, replicates):
         sizes = rng.poisson(sizes * means[where // replicates])
         sizes, where = sizes[sizes > 0], where[sizes > 0]
         if time in times:
-            alive.append(np.bincount(where, minlength=6 * replicates).reshape(6, replicates) / 5000)
+            alive.append(np.bincount(where, minlength=6 * replicates).reshape(6, replicates) / 20_000)
     return stats.decay(times, means, np.stack(alive, axis=-1))
 
 

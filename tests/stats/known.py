@@ -1,5 +1,6 @@
 """The cases of the calibration: laws that obey each estimator, and laws that break it."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,19 +42,11 @@ CASES = [
     *onset_cases("√d (1 + d)", lambda d: np.sqrt(d) * (1 + d), 0.5),
     *onset_cases("d²", np.square, 2),
     *onset_cases("d (1 - √d / 2)", lambda d: d * (1 - np.sqrt(d) / 2), 1),
-    Case("decay", "mean field: critical point", 2, lambda *draw: decaying(*draw).critical, 0.002, ANY),
-    Case(
-        "decay",
-        "mean field: δ",
-        1,
-        lambda *draw: decaying(*draw).height_exponent,
-        0.15,
-        ANY,
-        ideal=least_decay_error(),
-    ),
-    Case("decay", "mean field: β", 1, lambda *draw: decaying(*draw).order_exponent, 0.4, ANY),
-    Case("decay", "branching: critical point", 1, lambda *draw: branching(*draw).critical, flagged=ANY),
-    Case("decay", "branching: δ", 1, lambda *draw: branching(*draw).height_exponent, flagged=ANY),
+    Case("decay", "mean field: critical point", 2, decaying, 0.002, ANY, part="critical"),
+    Case("decay", "mean field: δ", 1, decaying, 0.15, ANY, ideal=least_decay_error(), part="height_exponent"),
+    Case("decay", "mean field: β", 1, decaying, 0.4, ANY, part="order_exponent"),
+    Case("decay", "branching: critical point", 1, branching, flagged=ANY, part="critical"),
+    Case("decay", "branching: δ", 1, branching, flagged=ANY, part="height_exponent"),
     response_case("no effect", 0, np.zeros_like),
     # Its value comes from the quiet start, but any later block could hold a greater effect. So the
     # ideal is the error of five replicates over a tenth of the time, and not the values' own scatter.
@@ -165,9 +158,9 @@ CASES = [
         "limit", "random graphs of mean degree 0.8", 0, lambda rng, n: random_graphs(rng, n, 0.8), flagged=ANY
     ),
     Case("limit", "random graphs of mean degree 1", 0, lambda rng, n: random_graphs(rng, n, 1), flagged=ANY),
-    Case("scaling", "random graphs: critical", 1, lambda *draw: percolating(*draw).critical, flagged=ANY),
-    Case("scaling", "random graphs: height", 1 / 3, lambda *d: percolating(*d).height_exponent, flagged=ANY),
-    Case("scaling", "random graphs: width", 1 / 3, lambda *d: percolating(*d).width_exponent, flagged=ANY),
+    Case("scaling", "random graphs: critical", 1, percolating, flagged=ANY, part="critical"),
+    Case("scaling", "random graphs: height", 1 / 3, percolating, flagged=ANY, part="height_exponent"),
+    Case("scaling", "random graphs: width", 1 / 3, percolating, flagged=ANY, part="width_exponent"),
     *scaling_cases("a step", lambda u: 0.2 + expit(u)),
     *scaling_cases("an onset with a correction", lambda u: np.logaddexp(0, u / 3), 2, flagged=ANY),
 ]
@@ -181,10 +174,21 @@ class Outcome(NamedTuple):
     looseness: float  # the width over the ideal one
 
 
+def family(case):
+    """The name of the first case that shares its trials. It gives their seed."""
+    return next(other.name for other in CASES if other.estimate is case.estimate)
+
+
+@lru_cache(maxsize=3)
+def _trials(estimate, replicates, trials, seed):
+    rng = np.random.default_rng([seed, replicates])
+    return [estimate(rng, replicates) for _ in range(trials)]
+
+
 def calibrate(case, replicates, trials, seed):
-    rng, rows = np.random.default_rng([seed, replicates]), []
-    for _ in range(trials):
-        found = case.estimate(rng, replicates)
+    rows = []
+    for whole in _trials(case.estimate, replicates, trials, seed):
+        found = getattr(whole, case.part) if case.part else whole
         if isinstance(found, stats.Tail):
             assert (found.law in POWER_LAWS) == ("bent" not in found.exponent.flags)
             found = found.exponent

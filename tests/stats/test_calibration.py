@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 import pytest
-from known import CASES, calibrate
+from known import CASES, calibrate, family
 from scipy.stats import binom
 
 REPLICATES = (2, 3, 5)
@@ -35,11 +35,16 @@ def table_row(case, outcomes):
     return f"| {case.estimator} | {case.name} | {covered}{' *' * case.or_flag} | {flagged} | {width} |"
 
 
+def with_its_family(case):
+    marks = [pytest.mark.xdist_group(f"family{zlib.crc32(family(case).encode())}")] if case.part else []
+    return pytest.param(case, id=f"{case.estimator}: {case.name}", marks=marks)
+
+
 @pytest.mark.verify
-@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case.estimator}: {case.name}")
+@pytest.mark.parametrize("case", list(map(with_its_family, CASES)))
 def test_intervals_hold_the_truth_and_flags_tell_it(case):
     most = TRIALS.get(case.estimator, 21 if case.truth is None else 60)
-    counts, seed = [most // 3, most // 3, most], zlib.crc32(case.name.encode())
+    counts, seed = [most // 3, most // 3, most], zlib.crc32(family(case).encode())
     outcomes = [calibrate(case, n, trials, seed) for n, trials in zip(REPLICATES, counts, strict=True)]
     print(table_row(case, outcomes))
     assert np.average([outcome.covered for outcome in outcomes], weights=counts) >= 0.88

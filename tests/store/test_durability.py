@@ -101,6 +101,7 @@ class Commands(RuleBasedStateMachine):
 
 
 @pytest.mark.verify
+@pytest.mark.commands
 def test_any_order_of_commands_keeps_every_finished_run():
     patient = settings(max_examples=3, stateful_step_count=10, suppress_health_check=list(HealthCheck))
     run_state_machine_as_test(Commands, settings=patient)
