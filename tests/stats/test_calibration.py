@@ -1,4 +1,4 @@
-"""How often each interval holds the truth. With -rP, pytest prints the rows of the manual's table."""
+"""How often each interval holds the truth. With -rP, pytest prints a row for each case."""
 
 import zlib
 
