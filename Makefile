@@ -4,7 +4,7 @@ INSTALLED := .venv/installed
 # One worker more than two cores hold, since many tests spend their time waiting for a process.
 PYTEST := $(BIN)/python -m pytest -n 3 --dist loadgroup
 
-.PHONY: all install unit test verify docs bench test-slurm test-oldest pins
+.PHONY: all install unit test lint behaviour verify docs bench test-slurm test-oldest pins
 
 # Run the default campaign.
 all: $(INSTALLED)
@@ -26,10 +26,15 @@ unit: $(INSTALLED)
 	$(PYTEST) -n 2 -m 'not (commands or verify or slurm)'
 
 test: $(INSTALLED)
+	$(MAKE) --jobs=2 lint behaviour
+
+lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+behaviour: $(INSTALLED)
 	$(PYTEST)
 
 # Slower checks: statistics against the baselines, random kills, and installs.

@@ -98,8 +98,8 @@ def food_web(runs: Iterable[Run], *, jump: Jump = JUMP, discard: Span = 0) -> Ta
 def graphml(tables: Tables) -> dict[str, str]:
     """A file for each typical web."""
     links = tables["links"]
-    return {
-        f"{label}.graphml": "\n".join(nx.generate_graphml(to_graph(nodes, links[links["point"] == label])))
-        + "\n"
-        for label, nodes in tables["nodes"].groupby("point", sort=False)
-    }
+    files = {}
+    for label, nodes in tables["nodes"].groupby("point", sort=False):
+        graph = to_graph(nodes, links[links["point"] == label])
+        files[f"{label}.graphml"] = "".join(f"{line}\n" for line in nx.generate_graphml(graph))
+    return files

@@ -37,10 +37,13 @@ def _add_series(sheets: Sheets, point: Point, run: Run) -> None:
 
 def _time_in_bins(run: Run, period: float, edges: Array) -> Array:
     """Exactly how long the run spent at each phase, which a part of a period makes uneven."""
-    start, stop = (
-        (end // period) * np.diff(edges) + np.diff(np.minimum(edges, end / period % 1)) for end in run.window
-    )
-    return (stop - start) * period
+
+    def periods_until(time: float) -> Array:
+        whole, part = divmod(time / period, 1)
+        return whole * np.diff(edges) + np.diff(np.minimum(edges, part))
+
+    start, stop = run.window
+    return (periods_until(stop) - periods_until(start)) * period
 
 
 def _add_phases(sheets: Sheets, point: Point, bins: int) -> None:
@@ -146,7 +149,8 @@ def modulation(
     """
     study = StudyView.of(runs, discard)
     sheets = Sheets()
-    if not (points := [point for point in study.steady(*_FORCING) if point.constant("amplitude")]):
+    points = [point for point in study.steady(*_FORCING) if point.constant("amplitude")]
+    if not points:
         raise NoDataError("no run is modulated; set amplitude above 0")
     for point in points:
         _add_series(sheets, point, point.replicate(replicate))

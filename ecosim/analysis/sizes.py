@@ -96,10 +96,10 @@ def _scatter(
 def _collapse(measured: list[_Sizes], *samples: Array) -> list[float]:
     curves = [one.curve(rows) for one, rows in zip(measured, samples, strict=True)]
     # The moments give a start, since ⟨S^q⟩ goes as N^(β - ν(q + 1)).
-    moments = [
-        [x**q * y @ one.widths[one.solid] for q in (1, 2)]
-        for one, (x, y, _) in zip(measured, curves, strict=True)
-    ]
+    moments = []
+    for one, (x, y, _) in zip(measured, curves, strict=True):
+        widths = one.widths[one.solid]
+        moments.append([x * y @ widths, x**2 * y @ widths])
     sizes = np.array([one.size for one in measured], float)
     first, second = (fit_line(np.log(sizes), np.log(moment))[1] for moment in np.transpose(moments))
     x, y, _ = map(np.concatenate, zip(*curves, strict=True))

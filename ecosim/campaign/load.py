@@ -90,7 +90,8 @@ def _draft_studies(node: Node) -> list[_Draft]:
             read_measure_texts(nodes["measure"], model, design.points(1)[0]) if "measure" in nodes else {}
         )
         fewest, precision = read_replicates(nodes.get("replicates"), [*model.summary, *measures])
-        if (runs := runs + len(design) * (precision.most if precision else fewest)) > limits.MAX_RUNS:
+        runs += len(design) * (precision.most if precision else fewest)
+        if runs > limits.MAX_RUNS:
             raise study.fault(f"brings the campaign to {runs:,} runs, past the limit of {limits.MAX_RUNS:,}")
         drafts.append(_Draft(name, keys, design, nodes.get("analyses"), fewest, precision, measures))
     return drafts
@@ -131,8 +132,10 @@ def load_campaign(path: Path) -> Campaign:
         drafts = _draft_studies(nodes["studies"])
         studies = [draft.expand() for draft in drafts]
         claims = read_claims(nodes.get("claims"), studies)
-    figures = (reader := FigureReader(studies)).read(nodes.get("figures"))
+    reader = FigureReader(studies)
+    figures = reader.read(nodes.get("figures"))
     files = [item for item in nodes["plugins"].items() if item.value.endswith(".py")] if plugins else []
-    inputs = {node.value: node.path() for node in [*files, *(d.design.table for d in drafts)] if node}
+    tables = [draft.design.table for draft in drafts if draft.design.table]
+    inputs = {node.value: node.path() for node in files + tables}
     plugins = list(dict.fromkeys([*plugins, *reader.plugins]))
     return Campaign(name, settings, plugins, studies, claims, inputs | reader.inputs, data, figures)

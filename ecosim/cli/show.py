@@ -27,11 +27,10 @@ def _labels(runs: Results) -> list[str]:
         own = [run for run in runs if run.study == study]
         labels = label_settings([Setting(run.case, run.parameters) for run in own], own[0].derived)
         for run, label in zip(own, labels, strict=True):
-            parts = [
-                study and f"study={study}",
-                "" if label == LONE_LABEL else f"case={label}" if run.case else label,
-            ]
-            by_id[study, run.case, run.run_id] = ", ".join(filter(None, parts)) or run.model
+            parts = [f"study={study}"] if study else []
+            if label != LONE_LABEL:
+                parts.append(f"case={label}" if run.case else label)
+            by_id[study, run.case, run.run_id] = ", ".join(parts) or run.model
     return [by_id[run.study, run.case, run.run_id] for run in runs]
 
 

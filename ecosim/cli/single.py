@@ -61,8 +61,9 @@ def simulate_to_file(
     values = _read_settings(settings, {"seed": seed, "replicate": replicate})
     spec = make_spec(model, values.pop("seed", 1), values.pop("replicate", 0), values)
     name = f"{spec.model}-{spec.run_id}.h5"
-    output = output and user_path(output)
-    path = Path(name) if output is None else output / name if output.is_dir() else output
+    path = user_path(output or name)
+    if output and path.is_dir():
+        path /= name
     if path.exists() and path.name != name:
         raise InputError(f"{path} exists already, and is left as it is; give another name")
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -22,6 +22,7 @@ from ecosim.values.text import typeset
 
 COLUMNS = ["x", "value", "error", "low", "high", "flags"]
 _ONE_COLUMN, _TWO_COLUMNS = 86 / 25.4, 178 / 25.4  # inches, as in the Physical Review
+_NARROWEST_PANEL = 2.2  # inches
 _LINE_PLACES = 200
 _DODGE = 0.12  # between the lines within a category
 
@@ -107,7 +108,8 @@ def _category(place: float | str) -> str:
 def draw(contents: list[Content], inches: float | None) -> JournalFigure:
     """Each content gains a trace for each of its lines."""
     width = inches or (_ONE_COLUMN if len(contents) == 1 else _TWO_COLUMNS)
-    columns = min(len(contents), 3 if len(contents) % 3 == 0 else 2, max(1, int(width / 2.2)))
+    most_that_fit = max(1, int(width / _NARROWEST_PANEL))
+    columns = min(len(contents), most_that_fit, 3 if len(contents) % 3 == 0 else 2)
     rows = math.ceil(len(contents) / columns)
     with journal_style():
         figure = JournalFigure((width, rows * min(0.8 * width / columns + 0.1, 4)), layout="constrained")

@@ -47,6 +47,7 @@ def draw(tables: Tables, model: Model) -> Iterator[Plate]:
                 left.axvline(time, **GUIDE)
             for time in times[1:]:
                 right.axvline(time - times.iloc[0], **GUIDE)
+            left.locator_params(axis="x", nbins=4)
             left.set_ylabel(column_label(model, column, 22))
             right.set_ylabel("difference")
         axes[-2].set_xlabel(timed("time", model))

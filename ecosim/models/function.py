@@ -60,7 +60,8 @@ def _written_names(function: Function) -> list[str]:
                     names += (keyword.arg for keyword in keywords)
                 case _:
                     return []
-        return list(dict.fromkeys(map(str, names))) if all(isinstance(name, str) for name in names) else []
+        if all(isinstance(name, str) for name in names):
+            return list(dict.fromkeys(map(str, names)))
     return []
 
 

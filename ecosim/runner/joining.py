@@ -15,9 +15,10 @@ _RUNS_PER_SHARD, _BYTES_PER_SHARD = 250, 200e6  # either takes about a second
 
 def _shares(job: Job, folder: Folder, ranks: int) -> list[dict[str, Piece]]:
     found = job.pieces(folder)
-    if lacking := [run_id for item in job.items if (run_id := item.spec.run_id) not in found]:
+    run_ids = [item.spec.run_id for item in job.items]
+    if lacking := [run_id for run_id in run_ids if run_id not in found]:
         raise StoreError(f"the finished run {lacking[0]} is not to be seen in {folder.unfinished}")
-    pieces = {(run_id := item.spec.run_id): found[run_id] for item in job.items}
+    pieces = {run_id: found[run_id] for run_id in run_ids}
     costs = [1 / _RUNS_PER_SHARD + piece.length / _BYTES_PER_SHARD for piece in pieces.values()]
     count, total, done = max(1, min(ranks, math.floor(sum(costs)))), sum(costs), 0.0
     shares: list[dict[str, Piece]] = [{} for _ in range(ranks)]

@@ -280,12 +280,16 @@ def collapse(curves: Curves, most_dof: float = math.inf) -> Scaling:
 
     corrected = [curves._replace(correction=kind) for kind in (BY_SIZE, BY_WIDTH)]
     rivals = [(form, best_collapse(form, fit.guess, fit.pieces)) for form in corrected if _suffices(form)]
-    if rivals and _gains(fit, (best := min(rivals, key=lambda pair: pair[1].cost))[1], dof):
-        curves, fit = best
+    if rivals:
+        rival_curves, rival_fit = min(rivals, key=lambda pair: pair[1].cost)
+        if _gains(fit, rival_fit, dof):
+            curves, fit = rival_curves, rival_fit
     steps: list[tuple[Curves, Collapse]] = []
     for size in np.unique(curves.sizes):
         if _suffices(part := curves.where(curves.sizes >= size)):
-            steps.append((part, fit := best_collapse(part, fit.guess, fit.pieces) if steps else fit))
+            if steps:
+                fit = best_collapse(part, fit.guess, fit.pieces)
+            steps.append((part, fit))
     # Two sizes can nearly always be made to collapse.
     open_to = steps[: max(1, len({*curves.sizes}) - (4 if curves.correction else 2))]
     chosen = next((n for n, step in enumerate(open_to) if not _doubt(*step, dof)), len(open_to) - 1)

@@ -65,9 +65,8 @@ def _steadied(sizes: Array, errors: Array, dof: float | None) -> tuple[Array, fl
     levels = (errors**2 / shapes).mean(axis=1)
     # Most variances fall as 1/N, or not at all.
     best = (dof * len(sizes) * np.log(levels) + (_SCALINGS + 0.7) ** 2).argmin()
-    return np.sqrt((3 * levels[best] * shapes[best] + dof * errors**2) / (3 + dof)), max(
-        1, dof * len(sizes) - 1
-    )
+    variances = (3 * levels[best] * shapes[best] + dof * errors**2) / (3 + dof)
+    return np.sqrt(variances), max(1, dof * len(sizes) - 1)
 
 
 def _chance(misfit: float, spare: int, dof: float) -> float:

@@ -81,8 +81,10 @@ def drift_of_blocks(replicates: Iterable[Array], sigmas: float = SIGMAS_95) -> E
     found = _own_drift(blocks[0]) if len(blocks) == 1 else student_mean(changes)
     alike = len(blocks) > 1 and abs(np.sign(changes).sum()) == len(blocks)
     own_sigmas = _OWN_SIGMAS if len(blocks) < 4 else SIGMAS_95
-    seen = found.excludes(0, sigmas) or (alike and all(_own_drift(b).excludes(0, own_sigmas) for b in blocks))
-    return found.noted("", DRIFTING) if seen and abs(found.value) > _ROUNDING * abs(blocks).max() else found
+    each_drifts = alike and all(_own_drift(own).excludes(0, own_sigmas) for own in blocks)
+    is_seen = found.excludes(0, sigmas) or each_drifts
+    exceeds_rounding = abs(found.value) > _ROUNDING * abs(blocks).max()
+    return found.noted("", DRIFTING) if is_seen and exceeds_rounding else found
 
 
 def drift(series: Data) -> Estimate:

@@ -59,10 +59,10 @@ def _fit(data: Array, powers: Sequence[float]) -> _Rise:
     best = scipy.optimize.minimize_scalar(
         lambda log_gap: solve(log_gap)[2], bounds=(best - 0.25, best + 0.25)
     ).x
-    (design, found, misfit), distance = solve(best), x - x[0] + math.exp(best)
-    slope = found[0] / distance + sum(
-        c * p * distance ** (p - 1) for c, p in zip(found[2:], powers, strict=True)
-    )
+    design, found, misfit = solve(best)
+    distance = x - x[0] + math.exp(best)
+    corrections = (c * p * distance ** (p - 1) for c, p in zip(found[2:], powers, strict=True))
+    slope = found[0] / distance + sum(corrections)
     inverse = np.linalg.pinv(np.column_stack([slope / errors, design]), 1e-14)
     values = np.append(x[0] - math.exp(best), found)
     return _Rise(values, np.sqrt((inverse**2).sum(axis=1)), misfit, len(x) - len(values))

@@ -74,7 +74,9 @@ def _recovery(times: Array, table: Array, sure: Array, peak: int, share: float) 
     margin = reach(len(table) - 1) * np.hypot(errors, share * errors[peak])
     ends = (_crossing(times, sign * means + side * margin, last, level) for side in (-1, 1))
     place = np.searchsorted(times, value)
-    found = found.covering(*ends, *times[max(place - 1, 0) : place + 1] if place < 3 else ())
+    found = found.covering(*ends)
+    if place < 3:
+        found = found.covering(*times[max(place - 1, 0) : place + 1])
     return replace(found, low=max(found.low, min(times[0], 0)))
 
 

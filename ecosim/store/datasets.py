@@ -43,7 +43,8 @@ def _follows(values: list[Any], others: list[list[Any]]) -> bool:
 
 def _dimensions(columns: dict[str, list[Any]], derived: Sequence[str]) -> list[str]:
     """In the order of the grid. A parameter that follows from the others is no dimension."""
-    names = sorted(columns, key=lambda name: sum(a != b for a, b in pairwise(columns[name])))
+    switches = {name: sum(a != b for a, b in pairwise(values)) for name, values in columns.items()}
+    names = sorted(columns, key=switches.__getitem__)  # the first axis of a grid changes least often
     for name in sorted(names, key=lambda name: (name not in derived, -names.index(name))):
         if name != "case" and _follows(columns[name], [columns[other] for other in names if other != name]):
             names.remove(name)

@@ -56,10 +56,8 @@ def _notes(folder: Folder, model: type, releases: tuple[Earlier, ...]) -> tuple[
 def earlier_codes_in(folder: Folder, model: type) -> tuple[Earlier, ...]:
     releases = earlier_codes(model)
     notes, today = _notes(folder, model, releases)
-    return tuple(
-        release if notes.get(release.code, today) == today else release._replace(edited=True)
-        for release in releases
-    )
+    edited = {code for code, noted in notes.items() if noted != today}
+    return tuple(release._replace(edited=True) if release.code in edited else release for release in releases)
 
 
 def note_fingerprint(folder: Folder, model: type) -> None:

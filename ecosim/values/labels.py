@@ -131,7 +131,7 @@ def split_curves(
         for part in parts.values():
             cases = {settings[place].case for place in part.values()}
             values = settings[min(part.values())][1]
-            shared = {name: values[name] for name in values.keys() - {*axes, *derived, *neutral} | telling}
+            shared = {name: values[name] for name in (values.keys() - {*axes, *derived, *neutral}) | telling}
             curves.append((Setting(cases.pop() if len(cases) == 1 else "", shared), list(part.values())))
     curves.sort(key=lambda curve: curve[1][0])
     labels = label_settings([shared for shared, _ in curves], (), in_full)

@@ -38,7 +38,8 @@ class Point:
 
     def replicate(self, number: int) -> Run:
         """That replicate, or with a warning the first, if it failed or was not run."""
-        if not (run := next((run for run in self.runs if run.replicate == number), None)) and number:
+        run = next((run for run in self.runs if run.replicate == number), None)
+        if number and not run:
             first = self.runs[0].replicate
             warnings.warn(f"there is no replicate {number} at {self.label}; {first} is used", stacklevel=2)
         return run or self.runs[0]

@@ -86,4 +86,5 @@ class Request:
         """The analyses whose estimates it takes."""
         if not get_analysis(self.kind).of_estimates:
             return []
-        return list(dict.fromkeys(split_name(name)[0] for name in self.given.get("of") or ())) or [SUMMARY]
+        analyses = [split_name(name)[0] for name in self.given.get("of") or ()]
+        return list(dict.fromkeys(analyses)) or [SUMMARY]

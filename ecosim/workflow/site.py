@@ -74,15 +74,16 @@ def _local_launcher(given: list[str]) -> list[str]:
     if len(given) > 1 or given == ["srun"]:  # it may start ranks on other hosts
         return given
     words = given or [*filter(None, [program])]
-    return ["env", *(f"{name}={value}" for name, value in _LOOPBACK.items()), *words] if words else []
+    settings = [f"{name}={value}" for name, value in _LOOPBACK.items()]
+    return ["env", *settings, *words] if words else []
 
 
 def choose_site(ranks: int, launcher: str | None, cluster: bool, limit_minutes: int | None) -> Site:
-    words = (
-        shlex.split(launcher or "srun --mpi=pmi2")
-        if cluster
-        else _local_launcher(shlex.split(launcher or ""))
-    )
+    words = shlex.split(launcher or "")
+    if not cluster:
+        words = _local_launcher(words)
+    elif not words:
+        words = ["srun", "--mpi=pmi2"]
     if ranks > 1 and not (words and _has_mpi_library()):
         tell(
             "warning: no MPI library was found, so each job runs on one rank. "

@@ -156,14 +156,13 @@ def minutes(text: str) -> int | None:
 def time_limit(partitions: str, cluster: str = "") -> int | None:
     """In minutes, of the named partitions or the default one."""
     with suppress(SlurmError):
-        rows = (
-            line.split() for line in call(["sinfo", "-h", "--all", "-o", "%P %l", *_on(cluster)]).splitlines()
-        )
-        wanted = partitions.split(",")
-        chosen = (
-            row for row in rows if (row[0].rstrip("*") in wanted if partitions else row[0].endswith("*"))
-        )
-        return min(filter(None, (minutes(row[-1]) for row in chosen)), default=None)
+        limits = []
+        for line in call(["sinfo", "-h", "--all", "-o", "%P %l", *_on(cluster)]).splitlines():
+            name, _, limit = line.strip().partition(" ")
+            is_chosen = name.rstrip("*") in partitions.split(",") if partitions else name.endswith("*")
+            if is_chosen:
+                limits.append(minutes(limit.strip()))
+        return min(filter(None, limits), default=None)
     return None
 
 

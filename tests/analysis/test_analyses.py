@@ -1,6 +1,7 @@
 """The analyses of one model each, on data with a known answer."""
 
 import io
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -20,12 +21,14 @@ from ecosim.analysis.invasion_residents import invasion_residents
 from ecosim.analysis.modulation import modulation
 from ecosim.analysis.phases import phases
 from ecosim.analysis.raster import raster
+from ecosim.analysis.shared.columns import sample_times
 from ecosim.analysis.shared.switch import find_switch, split_phases
 from ecosim.analysis.sizes import sizes
 from ecosim.analysis.stability import stability
 from ecosim.analysis.summary import summary
 from ecosim.analysis.traits import traits
 from ecosim.analysis.webs import Web, final_web, stored_webs
+from ecosim.run import EXTINCT
 from ecosim.view.study import StudyView
 
 
@@ -68,6 +71,22 @@ def test_the_collapse_recovers_its_exponents(rng):
     assert_near(tables, "beta", 0.55, 0.03)
     assert row(tables, "scatter")["value"] < 0.06
     assert "two or more" in row(sizes([run(100)]), "nu")["note"]
+
+
+@pytest.mark.parametrize(("period", "duration"), [(0.1, 1), (0.2, 3), (33.3, 333), (250, 1000)])
+def test_even_extinctions_have_their_rate_at_every_phase_of_a_run_of_whole_periods(period, duration):
+    """In floating point, 1 // 0.1 is 9, though 1 / 0.1 is 10."""
+    time = (np.arange(4000) + 0.5) * duration / 4000
+    series = dict.fromkeys(("time", "prey", "predator", "growth_rate", "extinctions"), time)
+    parameters = {"amplitude": 1, "period": period, "sample_every": duration / 4000, "duration": duration}
+    rows = modulation([fake(parameters=parameters, events={"time": time}, series=series)])["phases"]
+    assert rows["rate"].mean() == pytest.approx(4000 / duration, rel=1e-9)
+
+
+def test_a_run_that_died_out_is_carried_on_to_its_last_planned_sample():
+    parameters = {"warmup": 0, "duration": 1, "sample_every": 0.1}
+    run = replace(fake(parameters=parameters, series={"time": np.array([0.1, 0.2])}), status=EXTINCT)
+    assert sample_times([run]) == pytest.approx(np.arange(1, 11) / 10)
 
 
 def test_modulation_finds_the_contrast_and_the_lag(rng):

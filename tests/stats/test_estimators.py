@@ -51,7 +51,9 @@ def test_the_calibration_would_see_a_hopeful_error():
         found = stats.mean(rng.normal(3, 1, replicates))
         return stats.Estimate.of(found.value, found.error)
 
-    assert calibrate(CASES[0]._replace(estimate=hopeful), 2, 400, 1).covered < 0.8
+    honest = next(case for case in CASES if (case.estimator, case.name) == ("mean", "normal"))
+    assert calibrate(honest, 2, 400, 1).covered > 0.9
+    assert calibrate(honest._replace(estimate=hopeful), 2, 400, 1).covered < 0.8
 
 
 @pytest.mark.parametrize(

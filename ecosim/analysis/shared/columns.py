@@ -46,7 +46,8 @@ def choose_columns(runs: Sequence[Run], wanted: Sequence[str] | None) -> list[st
         seen = set()
         for name in names:
             values = run.series[name]
-            if len(values) and values.min() < values.max() and (mark := hash(values.tobytes())) not in seen:
+            varies = len(values) and values.min() < values.max()
+            if varies and (mark := hash(values.tobytes())) not in seen:
                 seen.add(mark)
                 telling.add(name)
         if len(telling) == len(names):
@@ -98,7 +99,8 @@ def sample_times(runs: Sequence[Run]) -> Array:
     if run.status != EXTINCT or not (spacing := run.parameters.get("sample_every")):
         return np.asarray(run.series["time"], float)
     start, stop = planned_window(run.parameters)
-    times = start + spacing * np.arange(1.0, (stop - start) // spacing + 1)
+    count = math.floor((stop - start) / spacing * (1 + 1e-12))  # since 1 // 0.1 is 9
+    times = start + spacing * np.arange(1.0, count + 1)
     return times[times > run.window[0]]
 
 

@@ -83,7 +83,8 @@ def of_quantities(study: StudyView, options: Options) -> list[str]:
 
 def settle_axes(study: StudyView, options: Options) -> dict[str, str]:
     axes = study.settle_axes(**{name: options[name] for name in _AXES if name in options})
-    if (size := axes.get("size")) and any(point.place_on(size) <= 0 for point in study.planned):
+    size = axes.get("size")
+    if size and any(point.place_on(size) <= 0 for point in study.planned):
         raise KeyFault("size", f"{size} must be above 0 at every point")
     return axes
 
