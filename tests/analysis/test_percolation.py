@@ -60,6 +60,7 @@ def test_the_crossing_of_an_exact_scaling_form():
     assert_near(tables, "threshold_gap", 0.5, 0.03)
 
 
+@pytest.mark.verify
 def test_the_crossing_of_random_graphs_is_at_mean_degree_one():
     seeds = iter(range(10**6))
 

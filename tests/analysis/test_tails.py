@@ -45,6 +45,7 @@ def test_whole_numbers_give_no_saw_teeth():
     assert histogram["density"].to_numpy() == pytest.approx(1 / 4095)
 
 
+@pytest.mark.verify
 def test_errors_come_from_replicates_and_are_the_right_size():
     """Each replicate has its own exponent, which counting events would never show."""
     fits = [

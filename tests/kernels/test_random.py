@@ -82,8 +82,11 @@ def test_draws_side_by_side_are_independent():
     assert abs(np.corrcoef(scores.T) - np.eye(size)).max() < 5 / np.sqrt(len(table))
 
 
+EDGES = [pytest.param(n, marks=pytest.mark.verify) for n in (2, 8, 9, 21, 65, 192, 193, 8191, 65_535, 65_536)]
+
+
 @pytest.mark.parametrize("draw", [draw, draw_in_lanes])
-@pytest.mark.parametrize("trials", [1, 2, 7, 8, 9, 21, 64, 65, 192, 193, 1000, 8191, 65_535, 65_536, 10**8])
+@pytest.mark.parametrize("trials", [1, 7, 64, 1000, 10**8, *EDGES])
 def test_binomial_draws_have_the_exact_distribution(trials, draw):
     rng, count = new_generator(np.random.SeedSequence(trials)), 300_000
     for p in (0.5, 0.3, 0.97, min(0.1, 9 / trials), min(0.2, 11 / trials)):

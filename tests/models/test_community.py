@@ -158,6 +158,7 @@ def test_no_more_consumers_survive_than_there_are_resources():
     assert 1 <= np.count_nonzero(run.final["density"] > 1e-3) <= 10 < len(run.events["time"])
 
 
+@pytest.mark.verify
 def test_one_resource_is_left_at_the_least_need():
     """The least of n uniform draws has the mean 1 / (n + 1)."""
     runs = [ecosim.simulate("macarthur", replicate=n, M=1, duration=3000) for n in range(40)]

@@ -22,6 +22,7 @@ def near(values, expected, slack=0.0):
     return abs(np.mean(values) - expected) < 4 * stats.sem(values) + slack
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize(
     ("sigma", "gamma", "expected"),
     [
@@ -79,6 +80,7 @@ def test_growth_diverges_past_the_theorys_line():
     assert found == [0, 1]
 
 
+@pytest.mark.verify
 def test_the_number_of_survivors_is_binomial():
     options = {"S": 10, "mu": 0, "sigma": 0.5, "growth": 0, "growth_spread": 1, "immigration": 1e-12}
     runs = [ecosim.simulate("glv", replicate=n, warmup=3000, duration=10, **options) for n in range(300)]

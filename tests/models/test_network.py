@@ -121,7 +121,7 @@ def after_planting_loners(densities, **parameters):
     return start, SimpleNamespace(parameters=p.model_dump(), final=final, steps=state["clock"]["attempts"][0])
 
 
-@pytest.mark.parametrize("size", [600, 5000, 50_000])
+@pytest.mark.parametrize("size", [600, 5000, pytest.param(50_000, marks=pytest.mark.verify)])
 @pytest.mark.parametrize("densities", [[3, 5, 8], [40], [400], [3000, 30, 3]])
 def test_collapsing_loners_follow_scipy(size, densities):
     options = {"N": size, "growth": "0.5 + k", "death": "1 - k / 2"}

@@ -82,10 +82,10 @@ def test_a_run_stopped_after_every_chunk_has_the_same_bits(folder, model, change
 
 @pytest.mark.parametrize(("model", "changes"), [*((name, {}) for name in DYNAMIC), *CHANGED.items()])
 def test_a_longer_run_goes_on_from_a_shorter_one(folder, model, changes):
-    short = stored(folder, Item(make_spec(model, 1, 0, DYNAMIC[model] | changes | {"duration": 777}), 0))
-    run = stored(
-        folder, Item(make_spec(model, 1, 0, DYNAMIC[model] | changes), 0, (short.run_id, short.run_id))
-    )
+    values = DYNAMIC[model] | changes
+    short = stored(folder, Item(make_spec(model, 1, 0, values | {"duration": 777}), 0))
+    longer = make_spec(model, 1, 0, values | {"duration": min(values["duration"], 21_000)})
+    run = stored(folder, Item(longer, 0, (short.run_id, short.run_id)))
     assert run.provenance["continued_from"] == short.run_id and is_as_if_fresh(run)
 
 

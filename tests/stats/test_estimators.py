@@ -125,6 +125,7 @@ def test_a_lorentzian_is_flat_and_then_falls_as_the_square(rng):
     assert not steep.flags and steep.low < -2 < steep.high and steep.error < 0.05
 
 
+@pytest.mark.verify
 def test_aliasing_is_allowed_for(rng):
     found = stats.spectrum([coloured(rng, np.reciprocal, 2**16, 16) for _ in range(8)], 16)
     assert found.slope.value == pytest.approx(-1, abs=0.03) and found.decades > 3

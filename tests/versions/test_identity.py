@@ -33,6 +33,7 @@ def hashes(root):
     return subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True).split()
 
 
+@pytest.mark.commands
 @pytest.mark.parametrize(
     ("file", "addition", "changed"),
     [
