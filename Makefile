@@ -21,9 +21,9 @@ $(INSTALLED): pyproject.toml envs/requirements.txt
 	$(BIN)/python -m compileall -q ecosim
 	touch $@
 
-# The tests that start no Snakemake, MPI or SLURM.
+# The tests that start no Snakemake, MPI or SLURM. Their bytecode is kept for the next time.
 unit: $(INSTALLED)
-	$(PYTEST) -n 2 -m 'not (commands or verify or slurm)'
+	PYTHONDONTWRITEBYTECODE= $(PYTEST) -n 2 -m 'not (commands or verify or slurm)'
 
 test: $(INSTALLED)
 	$(MAKE) --jobs=2 lint behaviour

@@ -106,12 +106,12 @@ def memory() -> Iterator[Row]:
         detail = f"one rank compiles and runs both; the network run records {recorded:.0f} MB"
         yield Row(
             "memory of a rank: 2²⁴ generations, and 10⁷ samples",
-            peaks["ecosim.runner"],
+            peaks["ranks"],
             "MB",
             at_most=400,
             detail=detail,
         )
-        yield Row("memory of the analyses of 2²⁴ generations", peaks["ecosim.workflow.steps"], "MB")
+        yield Row("memory of the analyses of 2²⁴ generations", peaks["steps"], "MB")
         (home / "c.yaml").write_text(json.dumps({"studies": {"long": long}}))
         subprocess.run(
             [sys.executable, "-m", "ecosim", "clean", "c.yaml", "--delete"],

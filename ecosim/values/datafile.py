@@ -4,8 +4,10 @@ A model never opens the user's own file, which may be edited at any time. It ope
 checked against the run's digest.
 """
 
+import atexit
 import hashlib
 import io
+import os
 import re
 import shutil
 import tempfile
@@ -73,7 +75,7 @@ class DataFile:
             for copy in [place, *sorted(place.parent.glob("[!.]*"))]:  # it may have had another name
                 if self.is_at(copy):
                     return copy
-        copy = self.place_in(Path(_scratch().name))
+        copy = self.place_in(_scratch(os.getpid()))
         copy.parent.mkdir(exist_ok=True)
         if self.sha256 in _texts:
             copy.write_bytes(_texts[self.sha256].encode())
@@ -187,8 +189,16 @@ def without_names(value: Any) -> Any:
 
 
 @cache
-def _scratch() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="ecosim-data-")
+def _scratch(process: int) -> Path:
+    """Each process has its own, and a forked one leaves its parent's alone."""
+    folder = Path(tempfile.mkdtemp(prefix="ecosim-data-"))
+
+    @atexit.register
+    def remove() -> None:
+        if os.getpid() == process:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    return folder
 
 
 def _digest(path: Path) -> str:

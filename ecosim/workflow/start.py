@@ -2,6 +2,7 @@
 
 import os
 import sys
+import traceback
 from contextlib import AbstractContextManager
 from multiprocessing import get_context
 
@@ -27,10 +28,12 @@ def _run(words: list[str], variables: dict[str, str], output: int | None) -> Non
     sys.argv = ["snakemake", *words]
     try:
         main()
-    except SystemExit as end:
-        if not isinstance(end.code, int):
-            raise
-        exit_now(end.code)
+    except BaseException as end:  # multiprocessing would skip the exit handlers, which free the lock
+        if isinstance(end, SystemExit) and isinstance(end.code, int):
+            exit_now(end.code)
+        traceback.print_exc()
+        exit_now(1)
+    exit_now()
 
 
 class Snakemake(AbstractContextManager["Snakemake"]):

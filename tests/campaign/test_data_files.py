@@ -5,6 +5,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -98,3 +99,17 @@ def test_a_campaign_uses_one_version_and_repeats_from_its_folder(desk, tmp_path_
     said = desk.ecosim("check", desk.folder / "source/c.yaml", "--json")
     assert json.loads(said[said.index("{\n") :])["done"] == 6
     assert "identical" in desk.ecosim("replay", desk.folder, desk.load()[2].run_id, "--plugin", PLUGIN)
+
+
+def test_a_forked_process_that_ends_leaves_its_parents_copies(desk):
+    script = """
+import os, sys, ecosim, pydantic
+path = pydantic.TypeAdapter(ecosim.DataFile).validate_python([1, 2]).path
+if not os.fork():
+    sys.exit()
+os.wait()
+print(path.read_text().split(), path)
+"""
+    contents, _, path = desk.call(sys.executable, "-c", script).strip().rpartition(" ")
+    assert contents == "['1', '2']"
+    assert not Path(path).exists()

@@ -21,6 +21,7 @@ def init_with_short_runs(desk):
     """The tests of the manual run this campaign at its full length."""
     desk.environment.pop("PYTHONDONTWRITEBYTECODE", None)  # so only the modules in use are compiled, once
     desk.ecosim("init", "c.yaml")
+    edit(desk.root / "c.yaml", "\nstudies:", "\nranks: 2\nstudies:")  # which so short a job would not get
     edit(desk.root / "c.yaml", "{warmup: 1e4, duration: 2e4}", "{warmup: 500, duration: 1000}")
     edit(desk.root / "c.yaml", "{sample_every: 10}", "{sample_every: 10, warmup: 500, duration: 5000}")
 

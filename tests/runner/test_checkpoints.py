@@ -6,6 +6,9 @@ import pytest
 from desk import afresh, contents
 
 import ecosim
+from ecosim.models.chain import driver as chain_driver
+from ecosim.models.network import driver as network_driver
+from ecosim.models.tangled import driver as tangled_driver
 from ecosim.runner.execute import Executor
 from ecosim.runner.job import Item
 from ecosim.runner.stopping import Stopped
@@ -16,14 +19,14 @@ from ecosim.store.pieces import Pieces
 
 pytestmark = pytest.mark.xdist_group("checkpoints")
 DYNAMIC = {
-    "network": {"N": 300, "warmup": 100, "duration": 6e4 + 0.3},
-    "chain": {"N": 300, "warmup": 100, "duration": 3 * 10**6},
-    "tangled_a": {"warmup": 100, "duration": 70_001, "community_every": 20_000},
-    "tangled_b": {"warmup": 100, "duration": 70_001, "community_every": 20_000},
+    "network": {"N": 300, "warmup": 100, "duration": 1.2e4 + 0.3},
+    "chain": {"N": 300, "warmup": 100, "duration": 4 * 10**5},
+    "tangled_a": {"warmup": 100, "duration": 14_001, "community_every": 4000},
+    "tangled_b": {"warmup": 100, "duration": 14_001, "community_every": 4000},
     "holling": {
         "warmup": 100,
-        "duration": 10_001,
-        "community_every": 3000,
+        "duration": 4001,
+        "community_every": 1200,
         "adaptive": True,
         "connectance": 0.2,
     },
@@ -39,6 +42,13 @@ CHANGED = {
 SLEEPY = {"integrator": "active", "N": 1500, "z": 1.9}
 ACTIVE = [("network", SLEEPY), ("network", SLEEPY | {"changes": [{"at": 9000, "remove": "random"}]})]
 MODELS = DYNAMIC | {"invasion": {"draws": 4000}, "may": {"N": 40, "draws": 200}}
+
+
+@pytest.fixture(autouse=True)
+def short_chunks(monkeypatch):
+    """So that a short run has several."""
+    for driver in (chain_driver, network_driver, tangled_driver):
+        monkeypatch.setattr(driver, "_CHUNK_WORK", driver._CHUNK_WORK // 10)
 
 
 @pytest.fixture
@@ -84,8 +94,7 @@ def test_a_run_stopped_after_every_chunk_has_the_same_bits(folder, model, change
 def test_a_longer_run_goes_on_from_a_shorter_one(folder, model, changes):
     values = DYNAMIC[model] | changes
     short = stored(folder, Item(make_spec(model, 1, 0, values | {"duration": 777}), 0))
-    longer = make_spec(model, 1, 0, values | {"duration": min(values["duration"], 21_000)})
-    run = stored(folder, Item(longer, 0, (short.run_id, short.run_id)))
+    run = stored(folder, Item(make_spec(model, 1, 0, values), 0, (short.run_id, short.run_id)))
     assert run.provenance["continued_from"] == short.run_id and is_as_if_fresh(run)
 
 
