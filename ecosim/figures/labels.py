@@ -4,8 +4,9 @@ import re
 
 from ecosim.figures.style import named, plain
 from ecosim.models.base import Model
-from ecosim.values.text import split_maths, typeset
+from ecosim.values.text import typeset
 
+_WITH_SYMBOL = re.compile(r"([^$(]* )?(?P<symbol>\$[A-Za-z\\][^$]*\$)( \(.*\))?")  # words, symbol and unit
 _LONGEST_LABEL = 45  # characters, beyond which a label is wrapped as plain text
 GREEK = {
     *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu"),
@@ -26,8 +27,8 @@ def name_of(name: str, model: Model | None = None) -> str:
 
 def symbol_of(name: str, model: Model) -> str:
     """The symbol alone, where the model gives one: μ for "mutation rate $\\mu$"."""
-    formulas = [part for part, is_maths in split_maths(model.symbols.get(name, "")) if is_maths]
-    return f"${formulas[0]}$" if len(formulas) == 1 else name_of(name, model)
+    found = _WITH_SYMBOL.fullmatch(model.symbols.get(name, ""))
+    return found["symbol"] if found else name_of(name, model)
 
 
 def point_label(label: str, model: Model) -> str:

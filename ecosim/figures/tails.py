@@ -13,6 +13,7 @@ from ecosim.figures.words import BARS, found, spelt, timed
 from ecosim.models.base import Model
 from ecosim.stats.laws import CUT_OFF, EXPONENTIAL, POWER
 from ecosim.stats.tails import UNDECIDED
+from ecosim.values.labels import LONE_LABEL
 
 PER_PLATE = 5
 FITS = (
@@ -44,7 +45,8 @@ def _curve(tables: Tables, label: str, rows: pd.DataFrame) -> Curve:
 def draw_tails(
     axes: Axes, tables: Tables, model: Model, curves: list[tuple[str, pd.DataFrame]], xlabel: str
 ) -> None:
-    labelled = [_curve(tables, point_label(label, model), rows) for label, rows in curves]
+    of_all = LONE_LABEL if len(curves) > 1 else ""  # beside its parts, the whole needs a name too
+    labelled = [_curve(tables, point_label(label, model) or of_all, rows) for label, rows in curves]
     draw_slopes(axes, labelled, "time", "density", xlabel)
 
 
